@@ -1,0 +1,24 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { fingerprint, fromRoot, listFiles, whenChanged } from './files.mjs'
+import { jobs, run, runTool } from './run.mjs'
+
+export const addonFile = 'build/Release/varve.node'
+
+/** Points node-gyp at the headers that came with Node, if any, to spare it a download. */
+function headerFlags() {
+  const prefix = path.resolve(process.execPath, '../..')
+  return fs.existsSync(path.join(prefix, 'include/node/common.gypi')) ? [`--nodedir=${prefix}`] : []
+}
+
+/** Compiles what has changed in native/. VARVE_LTO=0 trades some speed for a quicker link. */
+export function buildAddon() {
+  const lto = process.env.VARVE_LTO === '0' ? 0 : 1
+  const flags = ['--loglevel=error', ...headerFlags(), '--', `-Dvarve_lto=${lto}`]
+  const settings = [flags, process.version, listFiles('native', '.cc')]
+  whenChanged('build/configured', fingerprint(['binding.gyp'], settings), () => {
+    runTool('node-gyp', ['configure', ...flags])
+  })
+  // Straight to make: node-gyp takes longer to start than make takes to find nothing to do.
+  run('make', ['--no-print-directory', '-C', fromRoot('build'), `-j${jobs}`, 'BUILDTYPE=Release'])
+}
