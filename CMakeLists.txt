@@ -53,7 +53,7 @@ target_include_directories(varve_core SYSTEM PUBLIC ${modules}/xxhash-addon/xxHa
 target_link_libraries(varve_core PUBLIC zstd Threads::Threads)
 
 if(binding_sources)
-  # cmake-js supplies the N-API headers alone; uv.h comes from those installed with Node.
+  # The headers installed with Node: those that cmake-js has without a download lack uv.h.
   execute_process(COMMAND ${NODE} -p "path.resolve(process.execPath, '../../include/node')"
     OUTPUT_VARIABLE node_headers OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
   add_library(varve MODULE ${binding_sources})

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { fingerprint, fromRoot, listFiles, whenChanged } from './files.mjs'
-import { jobs, run, runTool } from './run.mjs'
+import { jobs, runStep, runTool } from './run.mjs'
 
 export const addonFile = 'build/Release/varve.node'
 
@@ -20,5 +20,5 @@ export function buildAddon() {
     runTool('node-gyp', ['configure', ...flags])
   })
   // Straight to make: node-gyp takes longer to start than make takes to find nothing to do.
-  run('make', ['--no-print-directory', '-C', fromRoot('build'), `-j${jobs}`, 'BUILDTYPE=Release'])
+  runStep('make', ['--silent', `-j${jobs}`, 'BUILDTYPE=Release'], fromRoot('build'))
 }

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { fromRoot } from './files.mjs'
-import { run } from './run.mjs'
+import { runStep } from './run.mjs'
 
 /** @typedef {Record<string, { version?: string, optional?: boolean } | undefined>} Packages */
 
@@ -28,6 +28,8 @@ export function installDependencies(folder = '.') {
   )
   if (complete) return
   // No dependency needs its install script, and our own `prepare` would start a second build.
-  const flags = ['--ignore-scripts', '--include=dev', '--no-audit', '--no-fund']
-  run('npm', ['install', '--no-save', ...flags], { cwd: fromRoot(folder) })
+  const flags = ['--ignore-scripts', '--no-save', '--no-audit', '--no-fund']
+  // An npm that runs this script hands down its own settings.
+  const overrides = ['--include=dev', '--global=false', '--dry-run=false']
+  runStep('npm', ['install', ...flags, ...overrides], fromRoot(folder))
 }

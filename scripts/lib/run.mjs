@@ -1,5 +1,7 @@
 import { spawnSync } from 'node:child_process'
+import fs from 'node:fs'
 import os from 'node:os'
+import path from 'node:path'
 import { fromRoot, root } from './files.mjs'
 
 /** How many compilers or linters to run at once. */
@@ -16,8 +18,7 @@ export function fail(message, status = 1) {
 }
 
 /**
- * Runs a program, by default in the root, and ends the script if it fails. Gives the program's
- * output when `options.stdio` pipes it.
+ * Runs a program, by default in the root, and ends the script if it fails.
  * @param {string} command
  * @param {string[]} args
  * @param {import('node:child_process').SpawnSyncOptions} [options]
@@ -29,14 +30,45 @@ export function run(command, args, options) {
     const reason = result.signal ?? `status ${result.status}`
     fail(`${[command, ...args].join(' ')} ended with ${reason}`, result.status ?? 1)
   }
-  return String(result.stdout ?? '')
+  return result
 }
 
 /**
- * Runs a program from node_modules, whether or not npm has put that on the PATH.
+ * Runs a step of a build. Its output goes to stderr, which keeps stdout for what the user asked
+ * for, such as the name that `npm pack` prints.
+ * @param {string} command
+ * @param {string[]} args
+ */
+export function runStep(command, args, cwd = root) {
+  run(command, args, { cwd, stdio: ['ignore', 2, 2] })
+}
+
+/**
+ * Runs a step with a program from node_modules, whether or not npm has put that on the PATH.
  * @param {string} name
  * @param {string[]} args
  */
 export function runTool(name, args) {
-  run(process.execPath, [fromRoot('node_modules/.bin', name), ...args])
+  runStep(process.execPath, [fromRoot('node_modules/.bin', name), ...args])
+}
+
+/**
+ * Where the PATH has the program `name`, if anywhere.
+ * @param {string} name
+ */
+export function findProgram(name) {
+  return (process.env.PATH ?? '')
+    .split(path.delimiter)
+    .map((folder) => path.resolve(folder, name))
+    .find((file) => fs.existsSync(file))
+}
+
+/**
+ * Like `run`, but gives what the program writes to stdout.
+ * @param {string} command
+ * @param {string[]} args
+ * @param {import('node:child_process').SpawnSyncOptions} [options]
+ */
+export function capture(command, args, options) {
+  return String(run(command, args, { ...options, stdio: ['ignore', 'pipe', 'inherit'] }).stdout)
 }
