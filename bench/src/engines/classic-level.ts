@@ -5,7 +5,7 @@ const SYNC = { sync: true }
 // The default of 16 KiB would cut each trip to the thread pool short.
 const highWaterMarkBytes = 1024 * 1024
 
-export const openStore: OpenStore = async (path, { config, cacheBytes, durable }) => {
+export const openStore: OpenStore = async (path, { config, cacheBytes, durable, cold }) => {
   const db = new ClassicLevel<string, Value>(path, {
     valueEncoding: config.values === 'buffer' ? 'buffer' : 'utf8',
     cacheSize: cacheBytes,
@@ -20,7 +20,8 @@ export const openStore: OpenStore = async (path, { config, cacheBytes, durable }
       for (const { key, value } of entries) batch.put(key, value)
       return batch.write()
     },
-    get: (key) => db.get(key),
+    // A trip to the thread pool pays only when the read goes to the device.
+    get: cold ? (key) => db.get(key) : (key) => db.getSync(key),
     getSync: (key) => db.getSync(key),
     async scan(visit) {
       const iterator = db.iterator({ highWaterMarkBytes })

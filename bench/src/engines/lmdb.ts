@@ -11,7 +11,6 @@ export const openStore: OpenStore = (path, { config, durable, cold }) => {
     // By default every commit is synced, which the other engines do only in the durable row.
     noSync: !durable,
     useWritemap: !durable,
-    noReadAhead: cold,
   }
   const db = open<Value, string>(options)
 

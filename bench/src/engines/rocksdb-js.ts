@@ -15,13 +15,14 @@ function shareSyncs(sync: () => Promise<void>): () => Promise<void> {
       }))
 }
 
-export const openStore: OpenStore = (path, { config, cacheBytes, durable }) => {
+export const openStore: OpenStore = (path, { config, cacheBytes, durable, cold }) => {
   RocksDatabase.config({ blockCacheSize: cacheBytes })
   const db = RocksDatabase.open(path, {
     // There is no string encoding; MessagePack reuses buffers and beats a custom UTF-8 encoder.
     encoding: config.values === 'buffer' ? 'binary' : 'msgpack',
     writeBufferSize: WRITE_BUFFER_BYTES,
   })
+  const getSync = (key: string) => db.getSync(key) as Value | undefined
   const syncWal = shareSyncs(() => db.syncWal())
 
   function putDurably(key: string, value: Value): Promise<void> {
@@ -35,8 +36,9 @@ export const openStore: OpenStore = (path, { config, cacheBytes, durable }) => {
       db.transactionSync((transaction) => {
         for (const { key, value } of entries) transaction.putSync(key, value)
       }),
-    get: (key) => db.get(key) as MaybePromise<Value | undefined>,
-    getSync: (key) => db.getSync(key) as Value | undefined,
+    // A trip to the thread pool pays only when the read goes to the device.
+    get: cold ? (key) => db.get(key) as MaybePromise<Value | undefined> : getSync,
+    getSync,
     scan(visit) {
       for (const { key, value } of db.getRange()) visit(key as string, value as Value)
     },

@@ -38,6 +38,7 @@ function comparedSections(config: Config, setup: Setup, results: Results): strin
     ...(hasRatios ? ['### Ratios to the best peer', ratioTable(comparisons)] : []),
     '### Figures',
     figureTable(comparisons, config.engines),
+    'Peers answer awaited gets with their synchronous call, which is faster, except in the cold row.',
     durabilityTable(config, setup),
     '### Latency and cost',
     [
