@@ -1,0 +1,87 @@
+// Entries back to back, as JavaScript writes them and as the log stores them:
+//
+//   checksum u32 | payload size u32 | key size u16 | type u8 | key | payload
+//
+// The writer leaves the checksums blank, and the log fills them in where they lie.
+#pragma once
+
+#include <optional>
+
+#include "base/entry.h"
+
+namespace varve {
+
+// A well-formed run of entries with consecutive sequence numbers. Borrows its bytes.
+class Batch {
+ public:
+  static constexpr size_t kHeaderBytes = 11;
+  static constexpr size_t kMaxPayloadBytes = 256 * kMiB;
+
+  Batch() = default;
+
+  // Checks the structure, but not the checksums.
+  static std::optional<Batch> Parse(MutableBytes bytes) {
+    size_t count = 0;
+    for (size_t at = 0; at < bytes.size(); ++count) {
+      if (bytes.size() - at < kHeaderBytes) return std::nullopt;
+      const char* header = bytes.data() + at;
+      if (!IsKnown(TypeAt(header)) || PayloadSizeAt(header) > kMaxPayloadBytes ||
+          SizeAt(header) > bytes.size() - at) {
+        return std::nullopt;
+      }
+      at += SizeAt(header);
+    }
+    return Batch(bytes, count, 0);
+  }
+
+  bool empty() const { return count_ == 0; }
+  size_t count() const { return count_; }
+  Bytes bytes() const { return AsBytes(bytes_); }
+  Seq first_seq() const { return first_seq_; }
+  Seq last_seq() const { return first_seq_ + count_ - 1; }
+
+  void NumberFrom(Seq first_seq) { first_seq_ = first_seq; }
+
+  Entry front() const {
+    const char* header = bytes_.data();
+    const Bytes key(header + kHeaderBytes, KeySizeAt(header));
+    return {key, {key.data() + key.size(), PayloadSizeAt(header)}, first_seq_, TypeAt(header)};
+  }
+
+  // Removes the first entry and returns its encoding.
+  MutableBytes PopFront() { return Take(SizeAt(bytes_.data()), 1).bytes_; }
+
+  // Removes and returns the leading entries that fit in `max_bytes`, but at least one.
+  Batch PopUpTo(size_t max_bytes) {
+    if (bytes_.size() <= max_bytes) return Take(bytes_.size(), count_);
+    size_t size = SizeAt(bytes_.data());
+    size_t count = 1;
+    for (; count < count_ && size + SizeAt(&bytes_[size]) <= max_bytes; ++count) {
+      size += SizeAt(&bytes_[size]);
+    }
+    return Take(size, count);
+  }
+
+ private:
+  Batch(MutableBytes bytes, size_t count, Seq first_seq)
+      : bytes_(bytes), count_(count), first_seq_(first_seq) {}
+
+  static size_t PayloadSizeAt(const char* header) { return Load<uint32_t>(header + 4); }
+  static size_t KeySizeAt(const char* header) { return Load<uint16_t>(header + 8); }
+  static EntryType TypeAt(const char* header) { return Load<EntryType>(header + 10); }
+  static size_t SizeAt(const char* header) {
+    return kHeaderBytes + KeySizeAt(header) + PayloadSizeAt(header);
+  }
+
+  Batch Take(size_t size, size_t count) {
+    const Batch taken(bytes_.first(size), count, first_seq_);
+    *this = Batch(bytes_.subspan(size), count_ - count, first_seq_ + count);
+    return taken;
+  }
+
+  MutableBytes bytes_;
+  size_t count_ = 0;
+  Seq first_seq_ = 0;
+};
+
+}  // namespace varve

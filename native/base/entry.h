@@ -1,0 +1,75 @@
+// The unit that the log, the memtable and tables all store.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "base/key.h"
+
+namespace varve {
+
+// Every entry has its own sequence number. The first is 1, so 0 means "none".
+using Seq = uint64_t;
+inline constexpr Seq kMaxSeq = (Seq{1} << 56) - 1;
+
+// The type byte of an entry. Its low three bits are the kind; the others are flags that put
+// attributes in front of the value (see docs/formats.md). Everything between commit and read
+// carries type and payload without looking inside.
+enum class EntryType : uint8_t {
+  kPut = 0,
+  kDelete = 1,
+  // The key is the range's lower bound and the payload its upper bound.
+  kRangeDelete = 2,
+};
+
+inline bool IsKnown(EntryType type) { return type <= EntryType::kRangeDelete; }
+
+// Borrows its key and payload from whatever produced it.
+struct Entry {
+  Bytes key;
+  Bytes payload;
+  Seq seq = 0;
+  EntryType type = EntryType::kPut;
+};
+
+// Deletes the versions older than `seq` of every key in `range`.
+struct RangeTombstone {
+  KeyRange range;
+  Seq seq = 0;
+};
+
+// Walks entries in one direction: forward by ascending key, newest version first, or the exact
+// mirror of that. One thread at a time.
+//
+// An iterator that cannot read its source simply ends. Whoever supplied that source knows why,
+// and must be asked before anything that follows a Seek, Next or SkipOlder is believed.
+class EntryIterator {
+ public:
+  virtual ~EntryIterator() = default;
+
+  // Null before the first Seek and at the end. Valid until the iterator moves.
+  const Entry* current() const { return current_; }
+
+  // Forward: goes to the first entry at or above the lower bound `bound`.
+  // Reverse: goes to the last entry below the upper bound `bound`.
+  virtual void Seek(Bytes bound) = 0;
+
+  // Requires a current entry.
+  virtual void Next() = 0;
+
+  // A hint that entries older than `seq` are of no interest until `bound`, as Seek reads it.
+  // Never moves backwards. Requires a current entry.
+  virtual void SkipOlder(Seq seq, Bytes bound) = 0;
+
+ protected:
+  // Whether a walk that is at `key` has yet to reach `bound`.
+  static bool ShortOf(Direction direction, Bytes key, Bytes bound) {
+    return direction == Direction::kForward ? key < bound : !Before(key, bound);
+  }
+
+  const Entry* current_ = nullptr;
+};
+
+using Iterators = std::vector<std::unique_ptr<EntryIterator>>;
+
+}  // namespace varve

@@ -1,0 +1,33 @@
+// XXH3, for checksums and key hashes. Both are stored in files, so neither may change.
+#pragma once
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include "base/bytes.h"
+
+namespace varve {
+
+// `seed` says where the bytes belong, so that good data in the wrong place fails too.
+inline uint32_t Checksum(Bytes bytes, uint64_t seed) {
+  const uint64_t hash = XXH3_64bits(bytes.data(), bytes.size());
+  return static_cast<uint32_t>(((hash ^ seed) * 0x9e3779b97f4a7c15) >> 32);
+}
+
+// A seed for the bytes at `offset` of file `number` in the store with `store_id`.
+inline uint64_t PlaceSeed(uint64_t store_id, uint64_t number, uint64_t offset) {
+  return store_id + number * 0xc2b2ae3d27d4eb4f + offset;
+}
+
+inline uint64_t HashKey(Bytes key) { return XXH3_64bits(key.data(), key.size()); }
+
+// A key with its hash, computed once for every memtable, filter and block that a lookup visits.
+struct HashedKey {
+  explicit HashedKey(Bytes key) : HashedKey(key, HashKey(key)) {}
+  HashedKey(Bytes key, uint64_t its_hash) : bytes(key), hash(its_hash) {}
+
+  Bytes bytes;
+  uint64_t hash;
+};
+
+}  // namespace varve

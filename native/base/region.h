@@ -1,0 +1,40 @@
+#pragma once
+
+#include <utility>
+
+#include "base/bytes.h"
+
+namespace varve {
+
+inline constexpr size_t kPageBytes = 4096;
+
+// Owns a mapping, and unmaps it on destruction.
+class Region {
+ public:
+  Region() = default;
+  Region(Region&& other) noexcept : bytes_(std::exchange(other.bytes_, {})) {}
+  Region& operator=(Region&& other) noexcept {
+    std::swap(bytes_, other.bytes_);
+    return *this;
+  }
+  ~Region();
+
+  // Zeroed, page-aligned memory that costs nothing until it is touched and goes straight back to
+  // the system afterwards. A forked child does not inherit it, which makes it safe for direct
+  // I/O. Throws std::bad_alloc.
+  static Region Anonymous(size_t size);
+
+  // Takes over the result of an mmap call.
+  static Region Adopt(void* address, size_t size);
+
+  // Asks for huge pages from `offset` on: far fewer faults and TLB misses, for coarser use.
+  void PreferHugePages(size_t offset) const;
+
+  char* data() const { return bytes_.data(); }
+  size_t size() const { return bytes_.size(); }
+
+ private:
+  MutableBytes bytes_;
+};
+
+}  // namespace varve

@@ -1,0 +1,39 @@
+#include "base/status.h"
+
+#include <cerrno>
+#include <system_error>
+
+namespace varve {
+
+Status Status::FromErrno(int error, std::string_view action, std::string_view path) {
+  std::string message = std::string(action) + " " + std::string(path) +
+                        " failed: " + std::generic_category().message(error) + ".";
+  switch (error) {
+    case ENOSPC:
+    case EDQUOT:
+      return {Code::kNoSpace, message + " Free some space on the volume."};
+    case ENOENT:
+      return {Code::kNotFound, message};
+    case EMFILE:
+    case ENFILE:
+      return {Code::kIo, message + " Raise the descriptor limit or lower tuning.maxOpenFiles."};
+    default:
+      return {Code::kIo, message};
+  }
+}
+
+Status Status::Corruption(std::string_view path, std::string_view problem) {
+  return {Code::kCorruption, std::string(path) + " is damaged: " + std::string(problem) +
+                                 ". Restore the store from a backup."};
+}
+
+Status Status::NewerFormat(std::string_view path, uint32_t version) {
+  return {Code::kUnsupported, std::string(path) + " has format " + std::to_string(version) +
+                                  ", which this release cannot read. Upgrade Varve."};
+}
+
+Status Status::OutOfMemory() {
+  return {Code::kIo, "The system refused to allocate memory. Lower the memory option."};
+}
+
+}  // namespace varve

@@ -1,0 +1,63 @@
+#include "binding/calls.h"
+
+namespace varve::binding {
+namespace {
+
+template <Napi::Value (*call)(Connection&, const Arguments&)>
+Napi::Value Dispatch(const Arguments& arguments) {
+  Connection& connection = *static_cast<Connection*>(arguments.Data());
+  try {
+    return call(connection, arguments);
+  } catch (const std::bad_alloc&) {
+    throw Napi::Error(arguments.Env(), connection.ErrorFor(Status::OutOfMemory()));
+  }
+}
+
+template <auto call>
+void Define(Napi::Object calls, const char* name, Connection& connection) {
+  calls.Set(name, Napi::Function::New<Dispatch<call>>(calls.Env(), name, &connection));
+}
+
+// A test runner may load the library many times over one copy of the addon, so state belongs to
+// the connection and not to the module.
+Napi::Value Connect(const Arguments& arguments) {
+  Connection& connection = Connection::Create(arguments[0].As<Napi::Object>());
+  const Napi::Object calls = Napi::Object::New(arguments.Env());
+  Define<Open>(calls, "open", connection);
+  Define<Close>(calls, "close", connection);
+  Define<Destroy>(calls, "destroy", connection);
+  Define<EngineOptions>(calls, "engineOptions", connection);
+  Define<Stats>(calls, "stats", connection);
+  Define<Finish>(calls, "finish", connection);
+  Define<KeepAlive>(calls, "keepAlive", connection);
+  Define<Commit>(calls, "commit", connection);
+  Define<Sync>(calls, "sync", connection);
+  Define<Flush>(calls, "flush", connection);
+  Define<Resume>(calls, "resume", connection);
+  Define<Tidy>(calls, "tidy", connection);
+  Define<VisibleSeq>(calls, "visibleSeq", connection);
+  Define<CountStall>(calls, "countStall", connection);
+  Define<Get>(calls, "get", connection);
+  Define<Has>(calls, "has", connection);
+  Define<ReadPage>(calls, "readPage", connection);
+  Define<SubmitReads>(calls, "submitReads", connection);
+  Define<TakeSnapshot>(calls, "takeSnapshot", connection);
+  Define<ReleaseSnapshot>(calls, "releaseSnapshot", connection);
+  Define<ReadTree>(calls, "readTree", connection);
+  Define<WaitForTree>(calls, "waitForTree", connection);
+  Define<TableReads>(calls, "tableReads", connection);
+  Define<BecomePlanner>(calls, "becomePlanner", connection);
+  Define<SubmitPlan>(calls, "submitPlan", connection);
+  return calls;
+}
+
+Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
+  exports.Set("connect", Napi::Function::New<Connect>(env, "connect"));
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(varve, Initialize)
+
+}  // namespace varve::binding

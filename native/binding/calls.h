@@ -1,0 +1,47 @@
+// The functions that JavaScript calls. Their arguments and results are described with the Calls
+// interface in lib/bridge/addon.ts. They throw Napi::Error.
+#pragma once
+
+#include "binding/connection.h"
+#include "binding/values.h"
+
+namespace varve::binding {
+
+using Arguments = Napi::CallbackInfo;
+
+// store_calls.cc
+Napi::Value Open(Connection& connection, const Arguments& arguments);
+Napi::Value Close(Connection& connection, const Arguments& arguments);
+Napi::Value Destroy(Connection& connection, const Arguments& arguments);
+Napi::Value EngineOptions(Connection& connection, const Arguments& arguments);
+Napi::Value Stats(Connection& connection, const Arguments& arguments);
+Napi::Value Finish(Connection& connection, const Arguments& arguments);
+Napi::Value KeepAlive(Connection& connection, const Arguments& arguments);
+
+// write_calls.cc
+Napi::Value Commit(Connection& connection, const Arguments& arguments);
+Napi::Value Sync(Connection& connection, const Arguments& arguments);
+Napi::Value Flush(Connection& connection, const Arguments& arguments);
+Napi::Value Resume(Connection& connection, const Arguments& arguments);
+Napi::Value Tidy(Connection& connection, const Arguments& arguments);
+Napi::Value VisibleSeq(Connection& connection, const Arguments& arguments);
+Napi::Value CountStall(Connection& connection, const Arguments& arguments);
+
+// read_calls.cc
+Napi::Value Get(Connection& connection, const Arguments& arguments);
+Napi::Value Has(Connection& connection, const Arguments& arguments);
+Napi::Value ReadPage(Connection& connection, const Arguments& arguments);
+Napi::Value SubmitReads(Connection& connection, const Arguments& arguments);
+Napi::Value TakeSnapshot(Connection& connection, const Arguments& arguments);
+Napi::Value ReleaseSnapshot(Connection& connection, const Arguments& arguments);
+
+// tree_calls.cc
+Napi::Value ReadTree(Connection& connection, const Arguments& arguments);
+Napi::Value WaitForTree(Connection& connection, const Arguments& arguments);
+Napi::Value TableReads(Connection& connection, const Arguments& arguments);
+Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments);
+
+// plan_calls.cc
+Napi::Value SubmitPlan(Connection& connection, const Arguments& arguments);
+
+}  // namespace varve::binding

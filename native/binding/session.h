@@ -1,0 +1,26 @@
+#pragma once
+
+#include "engine/reader.h"
+#include "engine/registry.h"
+#include "tree/tree_outline.h"
+
+namespace varve::binding {
+
+// One JavaScript thread's use of one engine. For that thread alone.
+struct Session {
+  Session(std::shared_ptr<EngineShare> opened, Doorbell& doorbell)
+      : share(std::move(opened)), reader(core(), &doorbell), planner(core().planners) {}
+
+  Engine& engine() const { return share->engine(); }
+  Core& core() const { return engine().core(); }
+
+  const std::shared_ptr<EngineShare> share;
+  Reader reader;
+
+  // What the scheduler has been told of the tree.
+  TreeOutline outline;
+  uint64_t told_generation = 0;
+  Charge planner;
+};
+
+}  // namespace varve::binding

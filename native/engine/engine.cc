@@ -1,0 +1,78 @@
+#include "engine/engine.h"
+
+#include "engine/inventory.h"
+#include "engine/recovery.h"
+#include "log/log_recovery.h"
+
+namespace varve {
+namespace {
+
+// Closing flushes a memtable that would be slow to replay. Smaller ones stay in the log, so that
+// a short-lived process does not leave a table behind for each few writes.
+constexpr size_t kFlushAtCloseBytes = 4 * kMiB;
+
+// Each such process leaves a segment instead, and this many are enough.
+constexpr size_t kMaxReplayedSegments = 16;
+
+}  // namespace
+
+Status Engine::Open(const Options& options, Environment environment,
+                    std::unique_ptr<Engine>* engine) {
+  const uint64_t new_store_id = environment.random;
+  std::unique_ptr<Engine> opened(new Engine(options, std::move(environment)));
+  VARVE_RETURN_IF_ERROR(opened->Start(new_store_id));
+  *engine = std::move(opened);
+  return {};
+}
+
+Status Engine::Start(uint64_t new_store_id) {
+  Recovered recovered;
+  VARVE_RETURN_IF_ERROR(Recover(core_, new_store_id, &recovered));
+  committer_ = std::make_unique<Committer>(core_, flusher_, std::move(recovered.active));
+  VARVE_RETURN_IF_ERROR(ReplayLog(
+      *core_.directory, core_.tables->store_id(), recovered.log.state,
+      core_.timeline->visible_seq(),
+      [this](Batch entries, uint64_t time_ms) { return committer_->Replay(entries, time_ms); }));
+  // Only tidying: the store is readable without it.
+  if (recovered.log.state.segments.size() >= kMaxReplayedSegments) (void)committer_->Flush();
+  return {};
+}
+
+Engine::~Engine() {
+  merger_.Cancel();
+  core_.executor->Drain();
+}
+
+Status Engine::Close() {
+  merger_.Cancel();
+  core_.executor->Drain();
+  if (!core_.log->failure().ok()) VARVE_RETURN_IF_ERROR(committer_->Resume());
+  (void)committer_->Flush(kFlushAtCloseBytes);  // The log has it all anyway.
+  VARVE_RETURN_IF_ERROR(core_.SyncLog());
+  return core_.Save();
+}
+
+Status Engine::Tidy() {
+  VARVE_RETURN_IF_ERROR(flusher_.FlushThrough(core_.timeline->visible_seq()));
+  core_.executor->CatchUp(Lane::kCleanup);
+  return {};
+}
+
+Status Engine::Destroy(Directory& directory) {
+  Inventory found;
+  VARVE_RETURN_IF_ERROR(directory.Lock(kLockName));
+  VARVE_RETURN_IF_ERROR(found.Take(directory));
+  // With the manifest gone, what an interruption leaves is refused, not mistaken for a store.
+  if (found.has_manifest) {
+    VARVE_RETURN_IF_ERROR(directory.Remove(kManifestName));
+    VARVE_RETURN_IF_ERROR(directory.Sync());
+  }
+  for (const uint64_t number : found.tables)
+    VARVE_RETURN_IF_ERROR(directory.Remove(TableName(number)));
+  for (const uint64_t number : found.segments)
+    VARVE_RETURN_IF_ERROR(directory.Remove(SegmentName(number)));
+  for (const char* name : {kNewManifestName, kProbeName, kLockName}) (void)directory.Remove(name);
+  return directory.Sync();
+}
+
+}  // namespace varve

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "engine/committer.h"
+#include "engine/merger.h"
+
+namespace varve {
+
+// An open store. Any thread may use it, and reads go through a Reader of that thread's own.
+class Engine {
+ public:
+  static Status Open(const Options& options, Environment environment,
+                     std::unique_ptr<Engine>* engine);
+
+  // Removes the files of the store in `directory`, and no others. Fails with kLocked.
+  static Status Destroy(Directory& directory);
+
+  // Without Close() this is as safe as a kill, and as untidy.
+  ~Engine();
+
+  // Abandons merges and makes every commit durable. All readers and calls must have ended.
+  Status Close();
+
+  // Finishes the flushes that are due, and waits for obsolete files to be removed.
+  Status Tidy();
+
+  Core& core() { return core_; }
+  Committer& committer() { return *committer_; }
+  Merger& merger() { return merger_; }
+
+ private:
+  Engine(const Options& options, Environment environment)
+      : core_(options, std::move(environment)), flusher_(core_), merger_(core_) {}
+
+  Status Start(uint64_t new_store_id);
+
+  Core core_;
+  Flusher flusher_;
+  Merger merger_;
+  std::unique_ptr<Committer> committer_;
+};
+
+}  // namespace varve

@@ -1,0 +1,77 @@
+#include "engine/lookup.h"
+
+#include <array>
+
+namespace varve {
+namespace {
+
+// Goes through the places that may hold a key, newest first, until one has a word on it.
+class Search {
+ public:
+  Search(Seq seq, const HashedKey& key, BlockLoader& loader, FoundEntry& found)
+      : seq_(seq), key_(key), loader_(loader), found_(found) {}
+
+  bool Run(const View& view) {
+    // Each memtable's slot and each filter's line is a cache miss. Asking for them all before
+    // looking at any makes them overlap.
+    for (const auto& memtable : view.memtables) memtable->Prefetch(key_);
+    memtables_ = view.memtables;
+    for (const auto& level : view.tree->levels) {
+      if (level->empty()) continue;
+      for (const Slice& slice : level->nodes()[level->NodeOf(key_.bytes)]->slices) {
+        if (!slice.range.Contains(key_.bytes)) continue;
+        if (queued_ == tables_.size() && SearchQueued()) return exists_;
+        tables_[queued_++] = TableLookup(*slice.table, key_);
+      }
+    }
+    SearchQueued();
+    return exists_;
+  }
+
+ private:
+  static constexpr size_t kLookahead = 8;
+
+  // Returns whether the question is settled.
+  bool SearchQueued() {
+    for (const auto& memtable : std::exchange(memtables_, {})) {
+      const bool has_entry = memtable->Find(key_, seq_, &found_.entry);
+      const auto deleted_at = [this](const TombstoneSet& set) {
+        return set.SeqAt(key_.bytes, seq_);
+      };
+      if (Settles(has_entry, memtable->has_tombstones() ? memtable->WithTombstones(deleted_at) : 0))
+        return true;
+    }
+    for (const TableLookup& lookup : std::span(tables_).first(std::exchange(queued_, 0))) {
+      const bool has_entry = lookup.Find(key_, seq_, loader_, &found_);
+      if (!loader_.ok()) return true;
+      const TombstoneSet& tombstones = lookup.table().summary().tombstones;
+      if (Settles(has_entry, tombstones.empty() ? 0 : tombstones.SeqAt(key_.bytes, seq_)))
+        return true;
+    }
+    return false;
+  }
+
+  bool Settles(bool has_entry, Seq deleted_at) {
+    exists_ = has_entry && found_.entry.type == EntryType::kPut && found_.entry.seq > deleted_at;
+    return has_entry || deleted_at != 0;
+  }
+
+  const Seq seq_;
+  const HashedKey& key_;
+  BlockLoader& loader_;
+  FoundEntry& found_;
+  bool exists_ = false;
+
+  std::span<const std::shared_ptr<const Memtable>> memtables_;
+  std::array<TableLookup, kLookahead> tables_;
+  size_t queued_ = 0;
+};
+
+}  // namespace
+
+bool Lookup(const View& view, Seq seq, const HashedKey& key, BlockLoader& loader,
+            FoundEntry* found) {
+  return Search(seq, key, loader, *found).Run(view);
+}
+
+}  // namespace varve

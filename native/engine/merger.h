@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+
+#include "engine/core.h"
+
+namespace varve {
+
+// A policy's steps, which take effect together or not at all.
+struct Plan {
+  uint64_t generation = 0;  // Of the view that it was made from. Also its id.
+  std::vector<Step> steps;
+  std::optional<std::string> policy_state;
+};
+
+// Accepts plans and runs their merges. Any thread may call it.
+class Merger {
+ public:
+  // `core` must outlive the merger, and its executor be drained before either goes.
+  explicit Merger(Core& core) : core_(core) {}
+
+  // Never waits for the device: edits reach the manifest with its next record, and losing them
+  // loses no data. Fails with kConflict if the view has moved on, which is all the coordination
+  // that planners on different threads need, and with kInvalidArgument if a step is refused.
+  Status Submit(const Plan& plan);
+
+  // Makes merges give up, now and from now on.
+  void Cancel() { cancelled_ = true; }
+
+ private:
+  Status Run(const std::shared_ptr<const Merge>& merge);
+  Status WriteTables(const Merge& merge, TransferQueue& queue, std::vector<Slice>* outputs);
+
+  Core& core_;
+  std::atomic<bool> cancelled_ = false;
+};
+
+}  // namespace varve

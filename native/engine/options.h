@@ -1,0 +1,50 @@
+#pragma once
+
+#include <functional>
+
+#include "table/table_store.h"
+
+namespace varve {
+
+// One memtable takes writes while up to this many wait for their flush.
+inline constexpr size_t kMaxSealedMemtables = 2;
+
+// Already validated, and with every default filled in, by lib/database/options.ts.
+struct Options {
+  bool create_if_missing = true;
+  bool error_if_exists = false;
+  IoMode io = IoMode::kAuto;
+  IoEngine io_engine = IoEngine::kAuto;
+  uint64_t mappable_bytes = 0;  // How large a store IoMode::kAuto maps.
+  uint64_t memory = 0;
+  uint64_t memtable_bytes = 0;
+  uint64_t table_bytes = 0;
+  uint64_t segment_bytes = 0;
+  uint64_t max_open_files = 0;
+  uint64_t threads = 0;
+  std::string compression;  // 'none', 'auto' or 'zstd'. Only the last compresses flushes.
+  std::string policy;       // Its name. The engine only keeps it, for other handles to compare.
+
+  // `memory` is divided once and for all: memory that the allocator has held for the cache would
+  // not come back in time for a burst of writes.
+
+  // For the I/O buffers of one flush or merge.
+  size_t job_bytes() const { return std::min<size_t>(memory / 16 / (threads + 1), 4 * kMiB); }
+
+  size_t cache_bytes() const {
+    const size_t rest = memory - (kMaxSealedMemtables + 1) * memtable_bytes;
+    return rest - std::min<size_t>(rest, 2 * (threads + 1) * job_bytes());
+  }
+};
+
+// All that the engine takes from the world, so that a test can replace it.
+struct Environment {
+  std::unique_ptr<Directory> directory;
+  std::unique_ptr<Executor> executor;
+  std::function<uint64_t()> now_ms;  // Since the Unix epoch. It may step either way.
+  uint64_t random = 0;               // The id of the store, should it be a new one.
+
+  static Environment Real(std::unique_ptr<Directory> directory, const Options& options);
+};
+
+}  // namespace varve

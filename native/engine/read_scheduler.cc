@@ -1,0 +1,66 @@
+#include "engine/read_scheduler.h"
+
+namespace varve {
+namespace {
+
+constexpr size_t kMaxBytesInFlight = 2 * kMiB;
+
+}  // namespace
+
+void ReadScheduler::Add(std::unique_ptr<PendingRead> read) { Attempt(std::move(read)); }
+
+void ReadScheduler::Pump() {
+  // A bounded number of rounds: reads from the page cache finish during their submission, and
+  // could otherwise keep the caller here for as long as any are waiting.
+  for (int round = 0; round < 2; ++round) {
+    while (IoRequest* request = queue_->Poll()) Arrive(*request);
+    StartWaiting();
+  }
+}
+
+void ReadScheduler::Drain() {
+  for (StartWaiting(); in_flight_ > 0; StartWaiting()) Arrive(queue_->Wait());
+}
+
+void ReadScheduler::Attempt(const std::shared_ptr<PendingRead>& read) {
+  Status status = CatchingOutOfMemory([&] { return read->Attempt(read->loader_); });
+  if (!status.would_block()) return read->Finish(std::move(status));
+  for (BlockRead& blocks : read->loader_.TakeMisses()) {
+    waiting_.push_back(std::make_unique<Miss>(Miss{std::move(blocks), read}));
+    ++read->missing_;
+  }
+}
+
+void ReadScheduler::StartWaiting() {
+  while (!waiting_.empty() && in_flight_ < kDepth && in_flight_bytes_ < kMaxBytesInFlight) {
+    std::unique_ptr<Miss> miss = std::move(waiting_.front());
+    waiting_.pop_front();
+    Status status = CatchingOutOfMemory([&] { return miss->owner->loader_.Prepare(*miss); });
+    if (!status.ok()) {
+      Settle(*miss, std::move(status));
+      continue;
+    }
+    miss->bytes = miss->buffer.size();
+    ++in_flight_;
+    in_flight_bytes_ += miss->bytes;
+    queue_->Push(*miss.release());
+  }
+  queue_->Submit();
+}
+
+void ReadScheduler::Arrive(IoRequest& request) {
+  const std::unique_ptr<Miss> miss(static_cast<Miss*>(&request));
+  --in_flight_;
+  in_flight_bytes_ -= miss->bytes;
+  Settle(*miss, CatchingOutOfMemory([&] { return miss->owner->loader_.Accept(*miss); }));
+}
+
+void ReadScheduler::Settle(Miss& miss, Status status) {
+  PendingRead& read = *miss.owner;
+  if (read.failure_.ok()) read.failure_ = std::move(status);
+  if (--read.missing_ > 0) return;
+  if (read.failure_.ok()) return Attempt(miss.owner);
+  read.Finish(read.failure_);
+}
+
+}  // namespace varve

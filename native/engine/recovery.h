@@ -1,0 +1,21 @@
+#pragma once
+
+#include "engine/core.h"
+
+namespace varve {
+
+// What is left to do once a Core has been recovered.
+struct Recovered {
+  RecoveredLog log;                  // To be replayed from the view's flushed_seq.
+  std::shared_ptr<Memtable> active;  // The view's one memtable, still empty.
+};
+
+// Locks the directory and builds the parts of `core` from it, or makes a new store there with
+// `new_store_id`. Nothing that was stored is changed until all of it has been found in order.
+Status Recover(Core& core, uint64_t new_store_id, Recovered* recovered);
+
+// The errors of errorIfExists and createIfMissing.
+Status StoreExists(const std::string& path);
+Status NoStore(const std::string& path);
+
+}  // namespace varve

@@ -1,0 +1,80 @@
+#include "engine/registry.h"
+
+#include <map>
+
+#include "engine/recovery.h"
+
+namespace varve {
+
+struct RegistrySlot {
+  std::mutex mutex;  // Held while the engine opens or closes.
+  std::unique_ptr<Engine> engine;
+  size_t shares = 0;
+};
+
+namespace {
+
+std::shared_ptr<RegistrySlot> SlotOf(const Directory& directory) {
+  struct Registry {
+    std::mutex mutex;
+    std::map<std::string, std::weak_ptr<RegistrySlot>> slots;
+  };
+  // Never destroyed: process.exit() runs static destructors while our threads are still at work.
+  static auto* const registry = new Registry();
+
+  const std::lock_guard lock(registry->mutex);
+  std::erase_if(registry->slots, [](const auto& item) { return item.second.expired(); });
+  std::weak_ptr<RegistrySlot>& known = registry->slots[directory.identity()];
+  std::shared_ptr<RegistrySlot> slot = known.lock();
+  if (!slot) known = slot = std::make_shared<RegistrySlot>();
+  return slot;
+}
+
+}  // namespace
+
+Status EngineShare::Acquire(const std::string& path, const Options& options,
+                            std::unique_ptr<EngineShare>* share) {
+  std::unique_ptr<Directory> directory;
+  if (Status status = OpenPosixDirectory(path, options.create_if_missing, &directory);
+      !status.ok()) {
+    return status.code() == Code::kNotFound && !options.create_if_missing ? NoStore(path) : status;
+  }
+  const std::shared_ptr<RegistrySlot> slot = SlotOf(*directory);
+  const std::lock_guard lock(slot->mutex);
+  if (!slot->engine) {
+    VARVE_RETURN_IF_ERROR(
+        Engine::Open(options, Environment::Real(std::move(directory), options), &slot->engine));
+  } else if (options.error_if_exists) {
+    return StoreExists(path);
+  }
+  *share = std::make_unique<EngineShare>(slot, *slot->engine);
+  ++slot->shares;
+  return {};
+}
+
+Status EngineShare::Leave(bool sync) {
+  const std::shared_ptr<RegistrySlot> slot = std::move(slot_);
+  if (!slot) return {};
+  const std::lock_guard lock(slot->mutex);
+  if (--slot->shares > 0) {
+    return sync ? CatchingOutOfMemory([this] { return engine_.core().SyncLog(); }) : Status();
+  }
+  const std::unique_ptr<Engine> last = std::move(slot->engine);
+  return CatchingOutOfMemory([&] { return last->Close(); });
+}
+
+Status DestroyStore(const std::string& path) {
+  std::unique_ptr<Directory> directory;
+  if (Status status = OpenPosixDirectory(path, false, &directory); !status.ok()) {
+    return status.code() == Code::kNotFound ? Status() : status;
+  }
+  const std::shared_ptr<RegistrySlot> slot = SlotOf(*directory);
+  const std::lock_guard lock(slot->mutex);
+  if (slot->engine)
+    return {Code::kLocked, "This process has " + path + " open. Close the store first."};
+  Status status = Engine::Destroy(*directory);
+  directory.reset();  // Its lock goes before the slot's.
+  return status;
+}
+
+}  // namespace varve

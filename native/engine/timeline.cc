@@ -1,0 +1,99 @@
+#include "engine/timeline.h"
+
+namespace varve {
+
+void ReadTotals::Add(const ReadCounters& counters) {
+  gets += counters.gets.value();
+  seeks += counters.seeks.value();
+  filter_probes += counters.filter_probes.value();
+  blocks += counters.blocks.value();
+  device_reads += counters.device_reads.value();
+}
+
+std::shared_ptr<const View> Timeline::view() const {
+  const std::lock_guard lock(mutex_);
+  return view_;
+}
+
+Status Timeline::Update(const std::function<Status(View&)>& change) {
+  // Declared first, so that what only they still hold is freed after the locks are.
+  std::shared_ptr<const View> previous;
+  std::vector<std::unique_ptr<Follower::Held>> revoked;
+
+  const std::lock_guard updating(update_mutex_);
+  previous = view();
+  auto next = std::make_shared<View>(*previous);
+  ++next->generation;
+  VARVE_RETURN_IF_ERROR(change(*next));
+  next->visible_seq = visible_seq();
+
+  const std::lock_guard lock(mutex_);
+  revoked.reserve(followers_.size());
+  view_ = std::move(next);
+  generation_.store(view_->generation, std::memory_order_release);
+  for (Follower* follower : followers_) {
+    revoked.push_back(follower->Revoke());
+    if (follower->doorbell_ != nullptr) follower->doorbell_->Ring();
+  }
+  changed_.notify_all();
+  return {};
+}
+
+void Timeline::WaitForChange(uint64_t generation, std::chrono::microseconds timeout) const {
+  std::unique_lock lock(mutex_);
+  changed_.wait_for(lock, timeout, [&] { return view_->generation != generation; });
+}
+
+std::vector<Seq> Timeline::Snapshots() const {
+  // Read first: a snapshot that the loop misses is then no older than this.
+  std::vector<Seq> snapshots{visible_seq()};
+  const std::lock_guard lock(mutex_);
+  for (Follower* follower : followers_) {
+    const std::lock_guard snapshots_lock(follower->snapshots_mutex_);
+    for (const auto& [seq, holders] : follower->snapshots_) snapshots.push_back(seq);
+  }
+  std::sort(snapshots.begin(), snapshots.end());
+  return snapshots;
+}
+
+ReadTotals Timeline::read_totals() const {
+  const std::lock_guard lock(mutex_);
+  ReadTotals totals = departed_;
+  for (const Follower* follower : followers_) totals.Add(follower->counters_);
+  return totals;
+}
+
+Follower::Follower(Timeline& timeline, const ReadCounters& counters, const Doorbell* doorbell)
+    : timeline_(timeline), counters_(counters), doorbell_(doorbell) {
+  const std::lock_guard lock(timeline_.mutex_);
+  timeline_.followers_.push_back(this);
+}
+
+Follower::~Follower() {
+  {
+    const std::lock_guard lock(timeline_.mutex_);
+    std::erase(timeline_.followers_, this);
+    timeline_.departed_.Add(counters_);
+  }
+  Revoke();
+}
+
+Seq Follower::TakeSnapshot() {
+  const std::lock_guard lock(snapshots_mutex_);
+  const Seq seq = timeline_.visible_seq();
+  ++snapshots_[seq];
+  return seq;
+}
+
+void Follower::ReleaseSnapshot(Seq seq) {
+  const std::lock_guard lock(snapshots_mutex_);
+  const auto found = snapshots_.find(seq);
+  if (found != snapshots_.end() && --found->second == 0) snapshots_.erase(found);
+}
+
+std::unique_ptr<Follower::Held> Follower::Revoke() {
+  Held* held = cached_.exchange(nullptr, std::memory_order_acq_rel);
+  return std::unique_ptr<Held>(held == &on_lease_ ? nullptr : held);
+}
+
+}  // namespace varve

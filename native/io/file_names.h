@@ -1,0 +1,38 @@
+// The names in a store's directory, and the version of what is in them.
+#pragma once
+
+#include <charconv>
+#include <optional>
+#include <string>
+
+#include "base/bytes.h"
+
+namespace varve {
+
+inline constexpr uint32_t kFormatVersion = 1;
+
+inline constexpr const char* kLockName = "varve.lock";
+inline constexpr const char* kManifestName = "varve.manifest";
+inline constexpr const char* kNewManifestName = "varve.manifest.new";
+inline constexpr const char* kProbeName = "varve.probe";
+
+inline constexpr Bytes kSegmentSuffix = ".vlog";
+inline constexpr Bytes kTableSuffix = ".vtab";
+
+inline std::string NumberedName(uint64_t number, Bytes suffix) {
+  constexpr size_t kDigits = 8;
+  const std::string digits = std::to_string(number);
+  return std::string(kDigits - std::min(kDigits, digits.size()), '0').append(digits).append(suffix);
+}
+
+inline std::string SegmentName(uint64_t number) { return NumberedName(number, kSegmentSuffix); }
+inline std::string TableName(uint64_t number) { return NumberedName(number, kTableSuffix); }
+
+// The number in `name`, if it is exactly what NumberedName gives. Other files are not ours.
+inline std::optional<uint64_t> NumberIn(Bytes name, Bytes suffix) {
+  uint64_t number = 0;
+  std::from_chars(name.data(), name.data() + name.size(), number);
+  return name == NumberedName(number, suffix) ? std::optional(number) : std::nullopt;
+}
+
+}  // namespace varve

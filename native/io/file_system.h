@@ -1,0 +1,110 @@
+// The one seam between the engine and storage. A test replaces it to crash or fail the disk.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/bytes.h"
+#include "base/region.h"
+#include "base/status.h"
+
+namespace varve {
+
+class Doorbell;
+class IoQueue;
+
+enum class IoEngine : uint8_t { kAuto, kIoUring, kAio, kThreads };
+
+// Whether a file goes through the kernel's page cache.
+enum class Caching : uint8_t { kBuffered, kDirect };
+
+// An open file. Any thread may call any method.
+class File {
+ public:
+  virtual ~File() = default;
+
+  virtual const std::string& path() const = 0;
+
+  // What offsets, sizes and buffer addresses must be multiples of: 1 unless the file is direct,
+  // and never more than kPageBytes.
+  virtual size_t alignment() const = 0;
+
+  // For the kernel's queues. Negative if the file is not the kernel's.
+  virtual int descriptor() const = 0;
+
+  virtual Status Size(uint64_t* size) const = 0;
+
+  // Fills `buffer`. Callers know the size of their files, so reading past the end is corruption.
+  virtual Status Read(uint64_t offset, MutableBytes buffer) const = 0;
+
+  // Writes all of `head` and then `body`. After a failure any part may be in the file.
+  virtual Status Write(uint64_t offset, Bytes head, Bytes body) = 0;
+  Status Write(uint64_t offset, Bytes data) { return Write(offset, {}, data); }
+
+  // Hints that written bytes should start for the device now, to leave Sync less to do.
+  virtual void StartWriteback(uint64_t offset, uint64_t size) = 0;
+
+  // Makes the contents durable, but not the name. The kernel may discard what it failed to write,
+  // so after a failure a later success means nothing.
+  virtual Status Sync() = 0;
+
+  // Maps the first `size` bytes for reading. The mapping outlives the file object.
+  virtual Status Map(uint64_t size, Region* mapping) const = 0;
+};
+
+// A store's directory, which stays the same one however it is renamed meanwhile.
+// Any thread may call any method. Files may outlive it.
+class Directory {
+ public:
+  virtual ~Directory() = default;
+
+  virtual const std::string& path() const = 0;
+  std::string PathOf(Bytes name) const { return path() + "/" + std::string(name); }
+
+  // Equal for two open directories exactly when they are the same one.
+  virtual std::string identity() const = 0;
+
+  // Excludes other lockers until this object is destroyed or its process dies. Fails with kLocked.
+  virtual Status Lock(const std::string& name) = 0;
+
+  // Opens for reading. Fails with kNotFound, or kUnsupported if `caching` cannot be had.
+  virtual Status Open(const std::string& name, Caching caching, std::unique_ptr<File>* file) = 0;
+
+  // Creates an empty file for writing, in place of any other with that name.
+  virtual Status Create(const std::string& name, Caching caching, std::unique_ptr<File>* file) = 0;
+
+  virtual Status Rename(const std::string& from, const std::string& to) = 0;
+  virtual Status Remove(const std::string& name) = 0;
+  virtual Status List(std::vector<std::string>* names) = 0;
+
+  // Makes earlier creations, renames and removals durable.
+  virtual Status Sync() = 0;
+
+  // A queue for this directory's files, with room for `depth` requests in flight. `doorbell`, if
+  // any, rings when some complete, and must outlive the queue. Fails with kUnsupported.
+  virtual Status NewQueue(IoEngine engine, size_t depth, Doorbell* doorbell,
+                          std::unique_ptr<IoQueue>* queue) = 0;
+};
+
+// Opens a real directory. With `create`, missing ones on the way are made, durably.
+Status OpenPosixDirectory(const std::string& path, bool create,
+                          std::unique_ptr<Directory>* directory);
+
+// Reads unaligned bytes of a file that may be direct, by way of the whole pages around them.
+// `bytes` then lies in `pages`, which grows if it has to.
+inline Status ReadPages(const File& file, uint64_t offset, size_t size, Region& pages,
+                        Bytes* bytes) {
+  const uint64_t start = AlignDown(offset, kPageBytes);
+  const size_t length = AlignUp(offset + size, kPageBytes) - start;
+  if (pages.size() < length) pages = Region::Anonymous(length);
+  *bytes = {pages.data() + (offset - start), size};
+  return file.Read(start, {pages.data(), length});
+}
+
+// The error for a file that is shorter than the store recorded.
+inline Status EndsEarly(const File& file) {
+  return Status::Corruption(file.path(), "it ends early");
+}
+
+}  // namespace varve

@@ -1,0 +1,116 @@
+#include "io/posix_file.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
+
+namespace varve {
+namespace {
+
+class PosixFile final : public File {
+ public:
+  PosixFile(Descriptor descriptor, std::string path, size_t alignment)
+      : descriptor_(std::move(descriptor)), path_(std::move(path)), alignment_(alignment) {}
+
+  const std::string& path() const override { return path_; }
+  size_t alignment() const override { return alignment_; }
+  int descriptor() const override { return descriptor_.get(); }
+
+  Status Size(uint64_t* size) const override {
+    struct stat info {};
+    if (fstat(descriptor(), &info) != 0) return Status::FromErrno(errno, "Inspecting", path_);
+    *size = info.st_size;
+    return {};
+  }
+
+  Status Read(uint64_t offset, MutableBytes buffer) const override {
+    while (!buffer.empty()) {
+      const ssize_t count = Uninterrupted([&] {
+        return pread(descriptor(), buffer.data(), buffer.size(), static_cast<off_t>(offset));
+      });
+      if (count < 0) return Status::FromErrno(errno, "Reading", path_);
+      if (count == 0 || count % alignment_ != 0) return EndsEarly(*this);
+      buffer = buffer.subspan(count);
+      offset += count;
+    }
+    return {};
+  }
+
+  Status Write(uint64_t offset, Bytes head, Bytes body) override {
+    while (!head.empty() || !body.empty()) {
+      const iovec parts[] = {{const_cast<char*>(head.data()), head.size()},
+                             {const_cast<char*>(body.data()), body.size()}};
+      const ssize_t count = Uninterrupted(
+          [&] { return pwritev(descriptor(), parts, 2, static_cast<off_t>(offset)); });
+      if (count <= 0) return Status::FromErrno(count < 0 ? errno : EIO, "Writing", path_);
+      const size_t of_head = std::min<size_t>(count, head.size());
+      head.remove_prefix(of_head);
+      body.remove_prefix(count - of_head);
+      offset += count;
+    }
+    return {};
+  }
+
+  void StartWriteback([[maybe_unused]] uint64_t offset, [[maybe_unused]] uint64_t size) override {
+#ifdef __linux__
+    sync_file_range(descriptor(), static_cast<off_t>(offset), static_cast<off_t>(size),
+                    SYNC_FILE_RANGE_WRITE);
+#endif
+  }
+
+  Status Sync() override {
+#ifdef __APPLE__
+    // There, fsync stops at the drive's volatile cache.
+    const int result = Uninterrupted([&] { return fcntl(descriptor(), F_FULLFSYNC); });
+#else
+    const int result = Uninterrupted([&] { return fdatasync(descriptor()); });
+#endif
+    return result == 0 ? Status() : Status::FromErrno(errno, "Syncing", path_);
+  }
+
+  Status Map(uint64_t size, Region* mapping) const override {
+    void* address = mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor(), 0);
+    if (address == MAP_FAILED) return Status::FromErrno(errno, "Mapping", path_);
+    *mapping = Region::Adopt(address, size);
+    return {};
+  }
+
+ private:
+  const Descriptor descriptor_;
+  const std::string path_;
+  const size_t alignment_;
+};
+
+// Returns the alignment that direct I/O needs, or 0 if it cannot be had.
+size_t BypassPageCache(int fd) {
+#ifdef __APPLE__
+  return fcntl(fd, F_NOCACHE, 1) == 0 ? kPageBytes : 0;
+#else
+  if (fcntl(fd, F_SETFL, O_DIRECT) != 0) return 0;
+#ifdef STATX_DIOALIGN
+  struct statx info {};
+  if (statx(fd, "", AT_EMPTY_PATH, STATX_DIOALIGN, &info) == 0 &&
+      (info.stx_mask & STATX_DIOALIGN) != 0) {
+    const size_t alignment = std::max(info.stx_dio_offset_align, info.stx_dio_mem_align);
+    return alignment <= kPageBytes ? alignment : 0;
+  }
+#endif
+  return kPageBytes;
+#endif
+}
+
+}  // namespace
+
+Status NewPosixFile(Descriptor descriptor, std::string path, Caching caching,
+                    std::unique_ptr<File>* file) {
+  const size_t alignment = caching == Caching::kDirect ? BypassPageCache(descriptor.get()) : 1;
+  if (alignment == 0) {
+    return {Code::kUnsupported, "The file system refuses direct I/O for " + path +
+                                    ". Set the io option to 'auto', 'mmap' or 'buffered'."};
+  }
+  *file = std::make_unique<PosixFile>(std::move(descriptor), std::move(path), alignment);
+  return {};
+}
+
+}  // namespace varve

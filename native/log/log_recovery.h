@@ -1,0 +1,25 @@
+// Reading the log back after a restart. Neither function changes a file.
+#pragma once
+
+#include <functional>
+#include <span>
+
+#include "io/file_system.h"
+#include "log/log_format.h"
+
+namespace varve {
+
+// Finds the longest prefix of whole commits and makes it durable. `recorded` is the manifest's
+// state, and `found` the numbers of all segments in the directory, ascending.
+//
+// Fails with kCorruption if the prefix stops short of anything that was ever recorded as synced.
+Status RecoverLog(Directory& directory, uint64_t store_id, const LogState& recorded,
+                  std::span<const uint64_t> found, RecoveredLog* recovered);
+
+using ReplayVisitor = std::function<Status(Batch entries, uint64_t time_ms)>;
+
+// Gives `visit` the entries of a recovered log that come after `seq`, in order.
+Status ReplayLog(Directory& directory, uint64_t store_id, const LogState& recovered, Seq seq,
+                 const ReplayVisitor& visit);
+
+}  // namespace varve

@@ -1,0 +1,192 @@
+#include "log/log_writer.h"
+
+#include "io/file_names.h"
+
+namespace varve {
+namespace {
+
+// Recovery holds one frame in memory at a time.
+constexpr size_t kMaxFrameBytes = kMiB;
+
+// A segment keeps its descriptor until it is synced.
+constexpr size_t kMaxOpenSegments = 8;
+
+}  // namespace
+
+LogWriter::LogWriter(Directory& directory, uint64_t store_id, uint64_t segment_bytes,
+                     const RecoveredLog& log, uint64_t next_number)
+    : directory_(directory),
+      store_id_(store_id),
+      segment_bytes_(segment_bytes),
+      next_number_(next_number),
+      written_seq_(log.state.synced_seq),
+      synced_seq_(log.state.synced_seq),
+      time_ms_(log.state.time_ms) {
+  for (const SegmentInfo& info : log.state.segments) {
+    segments_.push_back({info, nullptr, true, inherited_bytes_});
+    inherited_bytes_ += log.file_bytes.at(info.number);
+  }
+}
+
+uint64_t LogWriter::disk_bytes() const {
+  const std::lock_guard lock(mutex_);
+  return inherited_bytes_ + bytes_written() - segments_.front().position;
+}
+
+Status LogWriter::failure() const {
+  if (!failed_.load(std::memory_order_acquire)) return {};
+  const std::lock_guard lock(mutex_);
+  return failure_;
+}
+
+bool LogWriter::MayWait(size_t bytes) const {
+  return open_segments_.load(std::memory_order_relaxed) + 2 * bytes / segment_bytes_ + 2 >
+         kMaxOpenSegments;
+}
+
+Status LogWriter::Append(Batch batch, uint64_t now_ms) {
+  VARVE_RETURN_IF_ERROR(failure());
+  if (offset_ >= segment_bytes_) VARVE_RETURN_IF_ERROR(Roll());
+  time_ms_.store(std::max(time_ms(), now_ms), std::memory_order_relaxed);
+  const Seq last_seq = batch.last_seq();
+  while (!batch.empty()) {
+    Status status = CatchingOutOfMemory([&] {
+      if (offset_ >= segment_bytes_) VARVE_RETURN_IF_ERROR(StartSegment(batch.first_seq()));
+      const Batch frame = batch.PopUpTo(std::min<uint64_t>(kMaxFrameBytes, segment_bytes_));
+      return AppendFrame(frame, batch.empty());
+    });
+    if (!status.ok()) return Fail(status);
+  }
+  written_seq_.store(last_seq, std::memory_order_release);
+  return {};
+}
+
+Status LogWriter::AppendFrame(Batch frame, bool ends_commit) {
+  SealEntries(frame);
+  FrameHeader header{.flags = ends_commit ? FrameHeader::kEndsCommit : 0,
+                     .size = static_cast<uint32_t>(frame.bytes().size()),
+                     .count = static_cast<uint32_t>(frame.count()),
+                     .first_seq = frame.first_seq(),
+                     .synced_seq = synced_seq(),
+                     .time_ms = time_ms()};
+  header.checksum = ChecksumOfRest(BytesOf(header), PlaceSeed(store_id_, file_number_, offset_));
+  VARVE_RETURN_IF_ERROR(file_->Write(offset_, BytesOf(header), frame.bytes()));
+  offset_ += sizeof header + header.size;
+  bytes_written_.store(bytes_written() + sizeof header + header.size, std::memory_order_relaxed);
+  return {};
+}
+
+Status LogWriter::Roll() {
+  VARVE_RETURN_IF_ERROR(failure());
+  return offset_ == sizeof(SegmentHeader) ? Status() : StartSegment(written_seq() + 1);
+}
+
+Status LogWriter::StartSegment(Seq first_seq) {
+  if (open_segments_ >= kMaxOpenSegments) VARVE_RETURN_IF_ERROR(Sync(kMaxSeq));
+
+  const uint64_t number = next_number_++;
+  SegmentHeader header{.version = kFormatVersion, .first_seq = first_seq};
+  header.checksum = ChecksumOfRest(BytesOf(header), PlaceSeed(store_id_, number, 0));
+  std::unique_ptr<File> file;
+  VARVE_RETURN_IF_ERROR(directory_.Create(SegmentName(number), Caching::kBuffered, &file));
+  if (Status status = file->Write(0, BytesOf(header)); !status.ok()) {
+    (void)directory_.Remove(SegmentName(number));  // Recovery passes over it if it stays.
+    return status;
+  }
+
+  const std::lock_guard lock(mutex_);
+  segments_.push_back(
+      {{number, first_seq}, std::move(file), false, inherited_bytes_ + bytes_written()});
+  bytes_written_ += sizeof header;
+  ++open_segments_;
+  file_ = segments_.back().file;
+  file_number_ = number;
+  offset_ = sizeof header;
+  return {};
+}
+
+Status LogWriter::Sync(Seq seq) {
+  const std::lock_guard syncing(sync_mutex_);
+  // Read first: every segment that these commits touched is then in the list below.
+  const Seq target = written_seq();
+  std::vector<Segment> open;
+  bool needed = synced_seq() < seq;
+  {
+    const std::lock_guard lock(mutex_);
+    VARVE_RETURN_IF_ERROR(failure_);
+    for (const Segment& segment : segments_) {
+      if (segment.file) open.push_back(segment);
+      needed = needed || (!segment.durable && segment.info.first_seq <= seq + 1);
+    }
+  }
+  if (!needed || open.empty()) return {};
+
+  for (const Segment& segment : open) {
+    if (Status status = segment.file->Sync(); !status.ok()) return Fail(status);
+  }
+  if (!open.back().durable) {
+    if (Status status = directory_.Sync(); !status.ok()) return Fail(status);
+  }
+
+  const std::lock_guard lock(mutex_);
+  for (Segment& segment : segments_) {
+    if (segment.info.number > open.back().info.number) break;
+    segment.durable = true;
+    if (segment.file && segment.info.number != open.back().info.number) {
+      segment.file.reset();
+      --open_segments_;
+    }
+  }
+  last_durable_number_ = open.back().info.number;
+  synced_seq_.store(target, std::memory_order_release);
+  return {};
+}
+
+Status LogWriter::Restart() {
+  {
+    const std::scoped_lock lock(sync_mutex_, mutex_);
+    // The old files are never written or synced again. They wait in the list to be removed.
+    for (Segment& segment : segments_) segment.file.reset();
+    open_segments_ = 0;
+    failure_ = Status();
+  }
+  Status status = StartSegment(written_seq() + 1);
+  if (status.ok()) status = Sync(kMaxSeq);
+  if (!status.ok()) return Fail(status);
+  failed_.store(false, std::memory_order_release);
+  return {};
+}
+
+LogState LogWriter::StateAfter(Seq flushed_seq) const {
+  const std::lock_guard lock(mutex_);
+  LogState state{{}, synced_seq(), time_ms()};
+  for (const Segment& segment : segments_) {
+    if (!segment.durable) break;
+    if (segment.info.first_seq <= flushed_seq + 1) state.segments.clear();
+    state.segments.push_back(segment.info);
+  }
+  return state;
+}
+
+void LogWriter::RemoveBefore(uint64_t number) {
+  std::unique_lock lock(mutex_);
+  while (segments_.front().info.number < number) {
+    const std::string name = SegmentName(segments_.front().info.number);
+    segments_.pop_front();
+    lock.unlock();
+    (void)directory_.Remove(name);  // The next open removes it otherwise.
+    lock.lock();
+  }
+}
+
+Status LogWriter::Fail(const Status& status) {
+  const std::lock_guard lock(mutex_);
+  if (failure_.ok()) {
+    failure_ = Status(status.code() == Code::kNoSpace ? Code::kNoSpace : Code::kIo,
+                      std::string(status.message()) + " Writes fail until resume() succeeds.");
+  }
+  failed_.store(true, std::memory_order_release);
+  return failure_;
+}
+
+}  // namespace varve

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <mutex>
+
+#include "io/file_system.h"
+#include "log/log_format.h"
+
+namespace varve {
+
+// Appends commits to the log and makes them durable.
+//
+// Append, Roll and Restart are for one thread at a time; the rest may be called from any. Once a
+// write or sync has failed, Append and Sync keep returning that error until Restart.
+class LogWriter {
+ public:
+  // Continues a recovered log. Roll() must succeed before the first Append. `directory` must
+  // outlive the writer.
+  LogWriter(Directory& directory, uint64_t store_id, uint64_t segment_bytes,
+            const RecoveredLog& log, uint64_t next_number);
+
+  Seq written_seq() const { return written_seq_.load(std::memory_order_acquire); }
+  Seq synced_seq() const { return synced_seq_.load(std::memory_order_acquire); }
+  uint64_t time_ms() const { return time_ms_.load(std::memory_order_relaxed); }
+  uint64_t bytes_written() const { return bytes_written_.load(std::memory_order_relaxed); }
+  Status failure() const;
+  uint64_t last_durable_number() const { return last_durable_number_; }
+
+  // Whether appending `bytes` or rolling might have to wait for the device.
+  bool MayWait(size_t bytes) const;
+
+  // Writes `batch`, which is numbered from written_seq() + 1, as one commit. It then survives the
+  // process, but not yet a power cut. The commit's time is `now_ms` unless that would run back.
+  Status Append(Batch batch, uint64_t now_ms);
+
+  // Moves on to a new segment, unless the open one is empty. A failure changes nothing.
+  Status Roll();
+
+  // Makes commits up to `seq` durable, and the name of the segment that follows them. Callers
+  // who arrive during a sync share the next one.
+  Status Sync(Seq seq);
+
+  // Starts afresh after a failure. Everything written so far must be safe in tables, and the
+  // manifest must record the new state before the next Append.
+  Status Restart();
+
+  // The durable segments that hold anything after `flushed_seq`, or else the last.
+  LogState StateAfter(Seq flushed_seq) const;
+
+  // The size of the segments that have not been removed.
+  uint64_t disk_bytes() const;
+
+  // Removes the segments before `number`, once a durable manifest no longer lists them.
+  void RemoveBefore(uint64_t number);
+
+ private:
+  struct Segment {
+    SegmentInfo info;
+    std::shared_ptr<File> file;  // Until it is complete and synced.
+    bool durable = false;        // Its name and header are.
+    uint64_t position = 0;       // How many bytes of log came before it.
+  };
+
+  Status AppendFrame(Batch frame, bool ends_commit);
+  Status StartSegment(Seq first_seq);
+  Status Fail(const Status& status);
+
+  Directory& directory_;
+  const uint64_t store_id_;
+  const uint64_t segment_bytes_;
+  uint64_t inherited_bytes_ = 0;
+
+  // The appender's.
+  uint64_t next_number_;
+  std::shared_ptr<File> file_;
+  uint64_t file_number_ = 0;
+  uint64_t offset_ = 0;
+
+  std::atomic<Seq> written_seq_;
+  std::atomic<Seq> synced_seq_;
+  std::atomic<uint64_t> time_ms_;
+  std::atomic<uint64_t> bytes_written_ = 0;
+  std::atomic<size_t> open_segments_ = 0;
+  std::atomic<uint64_t> last_durable_number_ = 0;
+  std::atomic<bool> failed_ = false;
+
+  std::mutex sync_mutex_;     // Held across a sync; taken before mutex_.
+  mutable std::mutex mutex_;  // Never held across I/O.
+  std::deque<Segment> segments_;
+  Status failure_;
+};
+
+}  // namespace varve

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "base/byte_buffer.h"
+#include "io/file_system.h"
+#include "log/log_format.h"
+
+namespace varve {
+
+struct Frame {
+  FrameHeader header;
+  Batch entries;  // Valid until the reader's next call.
+};
+
+// Reads one segment from its start. Bytes that do not verify end it: whether they are a torn tail
+// or damage is for the caller to judge. Only a failing device is an error. One thread at a time.
+class SegmentReader {
+ public:
+  SegmentReader(uint64_t store_id, uint64_t number) : store_id_(store_id), number_(number) {}
+
+  Status Open(Directory& directory);
+
+  File& file() { return *file_; }
+  uint64_t file_bytes() const { return file_bytes_; }
+
+  // From the segment's header, or 0 if that does not verify.
+  Seq first_seq() const { return first_seq_; }
+
+  // Leaves `frame` empty where no intact frame follows.
+  Status Next(std::optional<Frame>* frame);
+
+  // Searches the rest of the file for frame headers, and raises `synced_seq` to what they claim.
+  Status FindSyncedSeq(Seq* synced_seq);
+
+ private:
+  // Leaves `bytes` empty if the file ends too soon.
+  Status Peek(size_t size, MutableBytes* bytes);
+  Status PeekFrameHeader(std::optional<FrameHeader>* header);
+
+  const uint64_t store_id_;
+  const uint64_t number_;
+  std::unique_ptr<File> file_;
+  uint64_t file_bytes_ = 0;
+  Seq first_seq_ = 0;
+  uint64_t offset_ = 0;
+  ByteBuffer window_;
+  uint64_t window_offset_ = 0;
+};
+
+}  // namespace varve

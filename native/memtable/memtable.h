@@ -1,0 +1,106 @@
+#pragma once
+
+#include <mutex>
+#include <shared_mutex>
+
+#include "base/batch.h"
+#include "base/counters.h"
+#include "base/hash.h"
+#include "base/tombstone_set.h"
+#include "memtable/sorted_keys.h"
+
+namespace varve {
+
+// The newest writes, in an arena under a hash index. An insert or a lookup costs about one cache
+// miss, because neither keeps order: keys are sorted when a range or the flush asks for them.
+//
+// One thread at a time writes; any number read meanwhile, without locks unless there are range
+// tombstones. Entries and iterators borrow from the memtable and must not outlive it.
+class Memtable {
+ public:
+  // `capacity` bounds all the memory that it takes, which is counted on `memory`.
+  // `expected_keys` spares the index from growing. Throws std::bad_alloc.
+  Memtable(size_t capacity, size_t expected_keys, Counter& memory);
+
+  // The least capacity that holds `batch`.
+  static size_t CapacityFor(const Batch& batch);
+
+  // For the writer, or for anyone once writing has ended.
+  bool empty() const { return last_seq() == 0; }
+  size_t key_count() const { return key_count_.load(std::memory_order_relaxed); }
+  size_t used_bytes() const { return used_ + outside_bytes_; }
+  uint64_t oldest_time_ms() const { return oldest_time_ms_; }
+  bool HasRoomFor(const Batch& batch) const;
+
+  // Requires room, and sequence numbers above all earlier ones.
+  void Add(Batch batch, uint64_t time_ms);
+
+  Seq last_seq() const { return last_seq_.load(std::memory_order_relaxed); }
+
+  void Prefetch(const HashedKey& key) const;
+
+  // Finds the newest version that `snapshot` sees. Range tombstones are not applied.
+  bool Find(const HashedKey& key, Seq snapshot, Entry* entry) const;
+
+  bool has_tombstones() const { return has_tombstones_.load(std::memory_order_acquire); }
+
+  // Calls `read` with the range tombstones, which stay still until it returns.
+  template <typename Read>
+  auto WithTombstones(Read read) const {
+    const std::shared_lock lock(tombstones_mutex_);
+    return read(tombstones_);
+  }
+
+  // Adds iterators that between them give, for each key, the newest version that `snapshot` sees.
+  void AddIterators(Seq snapshot, Direction direction, Iterators& iterators) const;
+
+  // Adds forward iterators that between them give every version. Writing must have ended.
+  void AddIteratorsOverAllVersions(Iterators& iterators) const;
+
+ private:
+  // Open addressing. A slot is 32 bits of hash above a key's offset, and never changes once set.
+  struct Index {
+    std::span<uint64_t> slots;
+
+    size_t HomeOf(uint64_t hash) const { return (hash >> 32) & (slots.size() - 1); }
+    std::atomic_ref<uint64_t> operator[](size_t at) const { return std::atomic_ref(slots[at]); }
+  };
+
+  struct Probe {
+    size_t position;
+    ArenaOffset record;  // 0 if the key is absent and belongs at `position`.
+  };
+
+  using Runs = std::vector<std::shared_ptr<const SortedKeys>>;
+
+  Index index() const;
+  Probe Locate(const Index& index, const HashedKey& key) const;
+  ArenaOffset Allocate(size_t size, size_t alignment);
+  void GrowIndex(size_t slots);
+  void AddVersion(const Index& index, const HashedKey& key, const Entry& entry);
+  void AddTombstone(const Entry& entry);
+  Runs SortedRuns() const;
+
+  const size_t capacity_;
+  const Region arena_;
+  std::atomic<uint64_t> index_ = 0;  // Its slot count above its offset.
+  std::atomic<bool> has_tombstones_ = false;
+
+  // The writer's, on a line of their own.
+  alignas(64) size_t used_ = 1;
+  size_t outside_bytes_ = 0;  // Sorted keys and tombstones.
+  uint64_t oldest_time_ms_ = 0;
+  ArenaOffset newest_key_ = 0;
+  std::atomic<size_t> key_count_ = 0;
+  std::atomic<uint64_t> published_keys_ = 0;  // The key count above the newest key.
+  std::atomic<Seq> last_seq_ = 0;
+  Charge charge_;
+
+  mutable std::shared_mutex tombstones_mutex_;
+  TombstoneSet tombstones_;
+
+  mutable std::mutex runs_mutex_;
+  mutable Runs runs_;  // Oldest and largest first.
+};
+
+}  // namespace varve

@@ -1,0 +1,76 @@
+#pragma once
+
+#include "memtable/sorted_keys.h"
+
+namespace varve {
+
+// Walks one sorted run of a memtable's keys.
+class MemtableIterator final : public EntryIterator {
+ public:
+  // As `snapshot`: give every version, forwards. Otherwise a key gives the one that is visible.
+  static constexpr Seq kAllVersions = ~Seq{0};
+
+  // Nothing that `snapshot` sees in the memtable is newer than `last_seq`.
+  MemtableIterator(char* arena, std::shared_ptr<const SortedKeys> keys, Seq snapshot, Seq last_seq,
+                   Direction direction)
+      : arena_(arena),
+        keys_(std::move(keys)),
+        snapshot_(snapshot),
+        last_seq_(last_seq),
+        direction_(direction),
+        step_(direction == Direction::kForward ? 1 : ~size_t{0}) {}
+
+  void Seek(Bytes bound) override {
+    if (direction_ == Direction::kForward) {
+      SettleFrom(keys_->LowerBound(bound));
+    } else {
+      SettleFrom((bound.empty() ? keys_->size() : keys_->LowerBound(bound)) - 1);
+    }
+  }
+
+  void Next() override {
+    if (snapshot_ == kAllVersions && older_ != 0) return Show(entry_.key, older_);
+    SettleFrom(index_ + step_);
+  }
+
+  void SkipOlder(Seq seq, Bytes bound) override {
+    if (last_seq_ < seq && ShortOf(direction_, entry_.key, bound)) Seek(bound);
+  }
+
+ private:
+  // Key order is scattered over the arena, so each step would miss the cache.
+  static constexpr size_t kPrefetchDistance = 8;
+
+  // Stepping back from 0 wraps past size(), which ends the walk too.
+  void SettleFrom(size_t index) {
+    for (index_ = index; index_ < keys_->size(); index_ += step_) {
+      if (const size_t ahead = index_ + kPrefetchDistance * step_; ahead < keys_->size()) {
+        const char* record = arena_ + keys_->record(ahead);
+        for (size_t line = 0; line < 3; ++line) __builtin_prefetch(record + 64 * line);
+      }
+      const KeyRecord key(arena_ + keys_->record(index_));
+      if (const ArenaOffset version = VersionAt(arena_, key, snapshot_))
+        return Show(key.key(), version);
+    }
+    current_ = nullptr;
+  }
+
+  void Show(Bytes key, ArenaOffset offset) {
+    const VersionRecord version(arena_ + offset);
+    entry_ = version.entry(key);
+    older_ = version.older();
+    current_ = &entry_;
+  }
+
+  char* const arena_;
+  const std::shared_ptr<const SortedKeys> keys_;
+  const Seq snapshot_;
+  const Seq last_seq_;
+  const Direction direction_;
+  const size_t step_;
+  size_t index_ = 0;
+  ArenaOffset older_ = 0;
+  Entry entry_;
+};
+
+}  // namespace varve

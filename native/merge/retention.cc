@@ -1,0 +1,72 @@
+#include "merge/retention.h"
+
+namespace varve {
+namespace {
+
+void SortOldestFirst(std::vector<RangeTombstone>& tombstones) {
+  std::stable_sort(tombstones.begin(), tombstones.end(),
+                   [](const RangeTombstone& a, const RangeTombstone& b) { return a.seq < b.seq; });
+}
+
+}  // namespace
+
+Retention::Retention(std::vector<Seq> snapshots, std::vector<RangeTombstone> tombstones,
+                     std::vector<KeyRange> older_ranges)
+    : snapshots_(std::move(snapshots)) {
+  snapshots_.push_back(kMaxSeq);
+
+  SortOldestFirst(tombstones);
+  for (RangeTombstone& tombstone : tombstones) tombstones_.Add(std::move(tombstone));
+
+  std::sort(older_ranges.begin(), older_ranges.end(),
+            [](const KeyRange& a, const KeyRange& b) { return a.lower < b.lower; });
+  for (KeyRange& range : older_ranges) {
+    if (!older_ranges_.empty() && older_ranges_.back().Overlaps(range)) {
+      older_ranges_.back() = older_ranges_.back().Hull(range);
+    } else {
+      older_ranges_.push_back(std::move(range));
+    }
+  }
+}
+
+bool Retention::Keeps(const Entry& entry) {
+  if (entry.key != key_.bytes()) {
+    key_.Truncate(0);
+    key_.Append(entry.key);
+    last_stripe_.reset();
+    kept_of_key_ = 0;
+  }
+  const Seq stripe = StripeOf(entry.seq);
+  if (last_stripe_ == stripe) return false;
+  last_stripe_ = stripe;
+  if (!tombstones_.empty() && tombstones_.SeqAt(entry.key, stripe) > entry.seq) return false;
+  if (entry.type == EntryType::kDelete && HidesNothing(stripe, {entry.key, Successor(entry.key)}))
+    return false;
+  ++kept_of_key_;
+  return true;
+}
+
+std::vector<RangeTombstone> Retention::KeptTombstones() const {
+  std::vector<RangeTombstone> kept;
+  const std::vector<RangeTombstone>& all = tombstones_.list();
+  for (auto next = all.begin(); next != all.end();) {
+    const Seq stripe = StripeOf(next->seq);
+    TombstoneSet of_stripe;
+    for (; next != all.end() && StripeOf(next->seq) == stripe; ++next) of_stripe.Add(*next);
+    for (RangeTombstone& tombstone : of_stripe.Skyline()) {
+      if (!HidesNothing(stripe, tombstone.range.view())) kept.push_back(std::move(tombstone));
+    }
+  }
+  SortOldestFirst(kept);
+  return kept;
+}
+
+bool Retention::HidesNothing(Seq stripe, RangeView range) const {
+  if (stripe != snapshots_.front()) return false;
+  const size_t at = PartitionPoint(0, older_ranges_.size(), [&](size_t i) {
+    return !Before(range.lower, older_ranges_[i].upper);
+  });
+  return at == older_ranges_.size() || !older_ranges_[at].Overlaps(range);
+}
+
+}  // namespace varve

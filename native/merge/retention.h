@@ -1,0 +1,47 @@
+#pragma once
+
+#include <optional>
+
+#include "base/byte_buffer.h"
+#include "base/tombstone_set.h"
+
+namespace varve {
+
+// Decides which versions and tombstones a flush or merge keeps. Nothing else may drop data.
+//
+// The snapshots divide time into stripes. Within a stripe every reader sees all writes or none,
+// so only its newest word on a key matters. A deletion itself can go once no reader is older than
+// it and nothing older is left elsewhere for it to hide. One thread at a time.
+class Retention {
+ public:
+  // `snapshots` is sorted, and includes the newest visible sequence number. `tombstones` are the
+  // range tombstones of the input. `older_ranges` is where the tree has older data.
+  Retention(std::vector<Seq> snapshots, std::vector<RangeTombstone> tombstones,
+            std::vector<KeyRange> older_ranges);
+
+  // To be asked of every entry of the input, in order.
+  bool Keeps(const Entry& entry);
+
+  // Whether the entry last kept was the first one kept for its key.
+  bool starts_key() const { return kept_of_key_ == 1; }
+
+  // The range tombstones that stay, oldest first.
+  std::vector<RangeTombstone> KeptTombstones() const;
+
+ private:
+  // A stripe is named by its snapshot: the oldest one that sees `seq`.
+  Seq StripeOf(Seq seq) const {
+    return *std::lower_bound(snapshots_.begin(), snapshots_.end() - 1, seq);
+  }
+  bool HidesNothing(Seq stripe, RangeView range) const;
+
+  std::vector<Seq> snapshots_;
+  TombstoneSet tombstones_;
+  std::vector<KeyRange> older_ranges_;  // Sorted and disjoint.
+
+  ByteBuffer key_;
+  std::optional<Seq> last_stripe_;
+  size_t kept_of_key_ = 0;
+};
+
+}  // namespace varve

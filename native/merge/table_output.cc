@@ -1,0 +1,63 @@
+#include "merge/table_output.h"
+
+namespace varve {
+
+TableOutput::TableOutput(TableStore& tables, SequentialWriter& writer, Retention& retention,
+                         const MergeOutput& layout, const TableOptions& options)
+    : tables_(tables),
+      writer_(writer),
+      retention_(retention),
+      layout_(layout),
+      options_(options),
+      cuts_(layout.cuts),
+      tombstones_(retention.KeptTombstones()) {}
+
+TableOutput::~TableOutput() {
+  if (unfinished_number_ != 0) tables_.Abandon(unfinished_number_);
+}
+
+Status TableOutput::Finish(std::vector<Slice>* slices) {
+  if (!builder_ && !tombstones_.empty()) VARVE_RETURN_IF_ERROR(StartTable());
+  if (builder_) VARVE_RETURN_IF_ERROR(FinishTable({}));
+  *slices = std::move(slices_);
+  return {};
+}
+
+Status TableOutput::StartTableAt(Bytes key) {
+  if (builder_) VARVE_RETURN_IF_ERROR(FinishTable(key));
+  while (!cuts_.empty() && cuts_.front() <= key) cuts_ = cuts_.subspan(1);
+  return StartTable();
+}
+
+Status TableOutput::StartTable() {
+  std::unique_ptr<File> file;
+  VARVE_RETURN_IF_ERROR(tables_.Create(&unfinished_number_, &file));
+  writer_.Start(std::move(file));
+  builder_.emplace(writer_, tables_.store_id(), unfinished_number_, options_);
+  return {};
+}
+
+// The table takes the parts of the range tombstones that lie below `upper`.
+Status TableOutput::FinishTable(Bytes upper) {
+  std::vector<RangeTombstone> own;
+  std::vector<RangeTombstone> later;
+  for (RangeTombstone& tombstone : tombstones_) {
+    if (Before(tombstone.range.lower, upper)) {
+      own.push_back({tombstone.range.Intersect(RangeView{{}, upper}), tombstone.seq});
+      if (!UpperBefore(upper, tombstone.range.upper)) continue;
+      tombstone.range.lower = upper;
+    }
+    later.push_back(std::move(tombstone));
+  }
+  tombstones_ = std::move(later);
+
+  VARVE_RETURN_IF_ERROR(builder_->Finish(std::move(own)));
+  builder_.reset();
+  std::shared_ptr<const Table> table;
+  VARVE_RETURN_IF_ERROR(tables_.Open(unfinished_number_, writer_.size(), &table));
+  unfinished_number_ = 0;
+  slices_.push_back(WholeTable(std::move(table)));
+  return {};
+}
+
+}  // namespace varve

@@ -1,0 +1,100 @@
+#pragma once
+
+#include "io/buffer_pool.h"
+#include "io/io_queue.h"
+#include "table/block_source.h"
+#include "table/table_store.h"
+
+namespace varve {
+
+// One reading thread's statistics. Others may only read them.
+struct ReadCounters {
+  Counter gets;
+  Counter seeks;
+  Counter filter_probes;
+  Counter blocks;
+  Counter device_reads;
+};
+
+// What the reads of one thread have in common.
+struct ReadContext {
+  explicit ReadContext(TableStore& store) : tables(store) {}
+
+  TableStore& tables;
+  ReadCounters counters;
+  BufferPool buffers;
+};
+
+// Neighbouring blocks to be read in one request. Its table must outlive it.
+struct BlockRead : IoRequest {
+  const Table* table = nullptr;
+  std::vector<BlockHandle> handles;  // The one that is wanted, then those read ahead.
+
+  // While it is under way.
+  std::shared_ptr<File> open_file;
+  Region memory;
+  uint64_t memory_offset = 0;
+};
+
+enum class Wait : bool { kNo, kYes };
+
+// The source for gets and ranges: a table's mapping, the block cache, and then the device.
+//
+// With Wait::kNo it never touches the device. It fails with kWouldBlock and lists what it missed,
+// for the caller to read in its own way before trying the whole operation again.
+class BlockLoader final : public BlockSource {
+ public:
+  // A miss on a data block reads up to `readahead_bytes` in all.
+  BlockLoader(ReadContext& context, Wait wait, size_t readahead_bytes = 0)
+      : BlockSource(status_), context_(context), wait_(wait), readahead_bytes_(readahead_bytes) {}
+  BlockLoader(const BlockLoader&) = delete;
+  BlockLoader& operator=(const BlockLoader&) = delete;
+
+  ReadCounters& counters() { return context_.counters; }
+
+  bool FetchIndex(const Table& table, const Partition& partition, Block* block) override {
+    const BlockHandle handle = IndexHandle(partition);
+    return FindInMemory(table, handle, block) || Load(table, {handle}, block);
+  }
+
+  bool FetchData(const Table& table, const PartitionIndex& index, size_t at, Direction direction,
+                 Block* block) override {
+    counters().blocks.Bump();
+    table.reads().Bump();
+    return FindInMemory(table, index.handle(at), block) ||
+           Load(table, WithReadahead(index, at, direction), block);
+  }
+
+  // After kWouldBlock: hands over the misses, and clears the status for another attempt.
+  std::vector<BlockRead> TakeMisses();
+
+  // Readies a miss to be run or queued.
+  Status Prepare(BlockRead& read);
+
+  // Verifies and caches what a finished read brought. The wanted block stays with this loader
+  // whatever the cache does, so every attempt gets further than the last.
+  Status Accept(BlockRead& read);
+
+ private:
+  bool FindInMemory(const Table& table, const BlockHandle& handle, Block* block) {
+    if (!table.IsReadyInMapping(handle)) return FindCached(table, handle, block);
+    *block = {table.MappedBytes(handle).substr(0, handle.size - kBlockTrailerBytes), nullptr};
+    return true;
+  }
+
+  bool FindCached(const Table& table, const BlockHandle& handle, Block* block);
+  std::vector<BlockHandle> WithReadahead(const PartitionIndex& index, size_t at,
+                                         Direction direction) const;
+  bool Load(const Table& table, std::vector<BlockHandle> handles, Block* block);
+  Status AdmitRead(BlockRead& read, Block* wanted);
+  Status Admit(const Table& table, const BlockHandle& handle, Bytes stored, Block* block);
+
+  Status status_;
+  ReadContext& context_;
+  const Wait wait_;
+  const size_t readahead_bytes_;
+  std::vector<BlockRead> misses_;
+  std::vector<std::pair<BlockId, Block>> accepted_;
+};
+
+}  // namespace varve

@@ -1,0 +1,77 @@
+#include "table/table.h"
+
+#include "io/file_names.h"
+
+namespace varve {
+
+Status Table::Open(const File& file, bool map) {
+  path_ = file.path();
+  uint64_t actual_bytes = 0;
+  VARVE_RETURN_IF_ERROR(file.Size(&actual_bytes));
+  if (actual_bytes != file_bytes_ || file_bytes_ == 0 || file_bytes_ % kPageBytes != 0) {
+    return Damaged("it has " + std::to_string(actual_bytes) + " bytes instead of " +
+                   std::to_string(file_bytes_));
+  }
+  VARVE_RETURN_IF_ERROR(ReadSummary(file));
+  separators_ = KeyIndex(summary_.separators.data());
+
+  // A process has only so many mappings. Without one, the table is read like any other.
+  if (map && !summary_.partitions.empty() && file.Map(file_bytes_, &mapping_).ok()) {
+    ready_ =
+        std::vector<std::atomic<uint64_t>>(IndexHandle(summary_.partitions.back()).number / 64 + 1);
+  }
+  charge_.Add(sizeof(Table) + ready_.size() * sizeof(uint64_t));
+  return {};
+}
+
+Status Table::ReadSummary(const File& file) {
+  Region pages;
+  Bytes bytes;
+  const uint64_t footer_offset = file_bytes_ - sizeof(TableFooter);
+  VARVE_RETURN_IF_ERROR(ReadPages(file, footer_offset, sizeof(TableFooter), pages, &bytes));
+  const auto footer = Load<TableFooter>(bytes.data());
+  if (footer.magic != TableFooter::kMagic ||
+      footer.checksum != footer.ChecksumAt(PlaceSeed(store_id_, number_, footer_offset))) {
+    return Damaged("its footer does not verify");
+  }
+  if (footer.version != kFormatVersion) return Status::NewerFormat(path_, footer.version);
+  if (footer.summary_offset > footer_offset || footer.summary_size == 0 ||
+      footer.summary_size > footer_offset - footer.summary_offset) {
+    return Malformed();
+  }
+
+  const BlockHandle handle{footer.summary_offset, footer.summary_size};
+  VARVE_RETURN_IF_ERROR(ReadPages(file, handle.offset, handle.size, pages, &bytes));
+  StoredBlock block{};
+  VARVE_RETURN_IF_ERROR(Verify(handle, bytes, &block));
+  if (block.codec != Codec::kRaw || !summary_.Decode(block.body, handle.offset)) return Malformed();
+  charge_.Add(block.body.size());
+  return {};
+}
+
+Status Table::Verify(const BlockHandle& handle, Bytes stored, StoredBlock* block) const {
+  const auto verified = StoredBlock::Verify(stored, PlaceSeed(store_id_, number_, handle.offset));
+  if (!verified) {
+    return Damaged("the block at offset " + std::to_string(handle.offset) + " does not verify");
+  }
+  if (handle.index_of != nullptr && (verified->codec != Codec::kRaw ||
+                                     !PartitionIndex::IsValid(*handle.index_of, verified->body))) {
+    return Malformed();
+  }
+  *block = *verified;
+  return {};
+}
+
+uint64_t Table::BytesIn(RangeView range) const {
+  const auto offset_of = [this](Bytes key) {
+    const size_t partition = PartitionOf(key);
+    return partition < summary_.partitions.size() ? summary_.partitions[partition].offset
+                                                  : file_bytes_;
+  };
+  const uint64_t start = range.lower <= summary_.range.lower ? 0 : offset_of(range.lower);
+  const uint64_t end =
+      UpperBefore(range.upper, summary_.range.upper) ? offset_of(range.upper) : file_bytes_;
+  return end - std::min(start, end);
+}
+
+}  // namespace varve

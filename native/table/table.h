@@ -1,0 +1,77 @@
+#pragma once
+
+#include "base/counters.h"
+#include "io/file_system.h"
+#include "table/block_codec.h"
+
+namespace varve {
+
+// An open table: its summary, and its mapping if it has one. Blocks are fetched through a
+// BlockSource. Any thread may use it.
+class Table {
+ public:
+  // What it keeps in memory is counted on `memory`.
+  Table(uint64_t store_id, uint64_t number, uint64_t file_bytes, Caching caching, Counter& memory)
+      : store_id_(store_id),
+        number_(number),
+        file_bytes_(file_bytes),
+        caching_(caching),
+        charge_(memory) {}
+
+  // Reads the summary and, with `map`, maps the file. Call once, before sharing the table.
+  Status Open(const File& file, bool map);
+
+  uint64_t number() const { return number_; }
+  uint64_t file_bytes() const { return file_bytes_; }
+  Caching caching() const { return caching_; }
+  const TableSummary& summary() const { return summary_; }
+
+  // The partition that would hold the newest version of `key`. Past the last if none would.
+  size_t PartitionOf(Bytes key) const { return separators_.LowerBound(key); }
+
+  // Estimated to the nearest partition, and so that adjoining ranges add up.
+  uint64_t BytesIn(RangeView range) const;
+
+  bool mapped() const { return mapping_.size() > 0; }
+  Bytes MappedBytes(const BlockHandle& handle) const {
+    return {mapping_.data() + handle.offset, handle.size};
+  }
+
+  // Whether the block is raw, verified, and was in memory then, so that it can be used in place.
+  bool IsReadyInMapping(const BlockHandle& handle) const {
+    return mapped() &&
+           (ready_[handle.number / 64].load(std::memory_order_relaxed) & Bit(handle)) != 0;
+  }
+
+  void MarkReadyInMapping(const BlockHandle& handle) const {
+    ready_[handle.number / 64].fetch_or(Bit(handle), std::memory_order_relaxed);
+  }
+
+  // Checks the bytes that were read for `handle`, and the structure of an index block.
+  Status Verify(const BlockHandle& handle, Bytes stored, StoredBlock* block) const;
+
+  Status Damaged(std::string_view problem) const { return Status::Corruption(path_, problem); }
+  Status Malformed() const { return Damaged("a block is malformed"); }
+
+  // How often reads have wanted its data. Racing threads may lose a count.
+  Counter& reads() const { return reads_; }
+
+ private:
+  static uint64_t Bit(const BlockHandle& handle) { return uint64_t{1} << (handle.number % 64); }
+
+  Status ReadSummary(const File& file);
+
+  const uint64_t store_id_;
+  const uint64_t number_;
+  const uint64_t file_bytes_;
+  const Caching caching_;
+  Region mapping_;
+  mutable std::vector<std::atomic<uint64_t>> ready_;
+  KeyIndex separators_;
+  TableSummary summary_;
+  std::string path_;
+  Charge charge_;
+  alignas(64) mutable Counter reads_;
+};
+
+}  // namespace varve

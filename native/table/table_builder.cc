@@ -1,0 +1,130 @@
+#include "table/table_builder.h"
+
+#include "io/file_names.h"
+
+namespace varve {
+namespace {
+
+constexpr size_t kBlockBytes = 4 * kKiB;
+
+// Partitions are also how a slice's size is estimated, so even a small table gets a fair number.
+constexpr uint64_t kPartitionsPerTable = 32;
+constexpr uint64_t kMaxPartitionBytes = 512 * kKiB;
+
+// A short key that is at least `last` and, unless they are equal, less than `next`.
+std::string Separator(Bytes last, Bytes next) {
+  const size_t distinct = SharedPrefix(last, next) + 1;
+  return std::string(distinct < last.size() && distinct < next.size() ? next.substr(0, distinct)
+                                                                      : last);
+}
+
+}  // namespace
+
+TableBuilder::TableBuilder(SequentialWriter& writer, uint64_t store_id, uint64_t number,
+                           const TableOptions& options)
+    : writer_(writer),
+      store_id_(store_id),
+      number_(number),
+      filter_bits_per_key_(options.filter_bits_per_key),
+      partition_bytes_(std::clamp<uint64_t>(options.expected_bytes / kPartitionsPerTable,
+                                            2 * kBlockBytes, kMaxPartitionBytes)) {
+  if (options.compress) compressor_.emplace();
+  summary_.oldest_time_ms = options.oldest_time_ms;
+}
+
+void TableBuilder::Add(const Entry& entry) {
+  if (block_.empty()) {
+    summary_.range.lower = entry.key;
+  } else if (block_.size() + entry.key.size() + entry.payload.size() > kBlockBytes) {
+    FinishDataBlock(Separator(block_.last_key(), entry.key));
+    if (writer_.size() - partition_.offset >= partition_bytes_) FinishPartition();
+  }
+  const uint64_t hash = HashKey(entry.key);
+  if (key_hashes_.empty() || key_hashes_.back() != hash) key_hashes_.push_back(hash);
+  block_.Add(entry, hash);
+  ++summary_.entries;
+  summary_.deletes += entry.type == EntryType::kDelete ? 1 : 0;
+  summary_.max_seq = std::max(summary_.max_seq, entry.seq);
+}
+
+Status TableBuilder::Finish(std::vector<RangeTombstone> tombstones) {
+  if (block_.empty()) {
+    summary_.range = tombstones.front().range;
+  } else {
+    summary_.range.upper = Successor(block_.last_key());
+    FinishDataBlock(std::string(block_.last_key()));
+    FinishPartition();
+  }
+  for (RangeTombstone& tombstone : tombstones) {
+    summary_.range = summary_.range.Hull(tombstone.range);
+    summary_.max_seq = std::max(summary_.max_seq, tombstone.seq);
+    summary_.tombstones.Add(std::move(tombstone));
+  }
+  WriteSummaryAndFooter();
+  return writer_.Finish();
+}
+
+void TableBuilder::FinishDataBlock(std::string separator) {
+  ByteBuffer& plain = block_.Finish();
+  if (compressor_ && compressor_->Compress(plain.bytes(), scratch_)) {
+    WriteBlock(scratch_, Codec::kZstd);
+    summary_.compressed = true;
+  } else {
+    WriteBlock(plain, Codec::kRaw);
+  }
+  block_.Clear();
+  block_ends_.push_back(static_cast<uint32_t>(writer_.size() - partition_.offset));
+  block_separators_.push_back(std::move(separator));
+}
+
+void TableBuilder::FinishPartition() {
+  const size_t lines = filter::LinesFor(key_hashes_.size(), filter_bits_per_key_);
+  std::string index(lines * filter::kLineBytes, '\0');
+  if (lines > 0) {
+    for (const uint64_t hash : key_hashes_) filter::Add(index.data(), lines, hash);
+  }
+  Append(index, uint32_t{0});
+  for (const uint32_t end : block_ends_) Append(index, end);
+  KeyIndex::Encode(block_separators_, index);
+
+  writer_.AppendZeros(AlignUp(writer_.size(), filter::kLineBytes) - writer_.size());
+  partition_.index_offset = writer_.size();
+  WriteRawBlock(index);
+  partition_.index_size = static_cast<uint32_t>(writer_.size() - partition_.index_offset);
+  partition_.filter_lines = static_cast<uint32_t>(lines);
+  partition_.data_blocks = static_cast<uint32_t>(block_ends_.size());
+  summary_.partitions.push_back(partition_);
+  partition_separators_.push_back(std::move(block_separators_.back()));
+
+  partition_ = {.offset = writer_.size(), .first_block = IndexHandle(partition_).number + 1};
+  key_hashes_.clear();
+  block_ends_.clear();
+  block_separators_.clear();
+}
+
+void TableBuilder::WriteBlock(ByteBuffer& block, Codec codec) {
+  SealBlock(block, codec, PlaceSeed(store_id_, number_, writer_.size()));
+  writer_.Append(block.bytes());
+}
+
+void TableBuilder::WriteRawBlock(Bytes bytes) {
+  scratch_.Clear();
+  scratch_.Append(bytes);
+  WriteBlock(scratch_, Codec::kRaw);
+}
+
+void TableBuilder::WriteSummaryAndFooter() {
+  KeyIndex::Encode(partition_separators_, summary_.separators);
+  std::string encoded;
+  summary_.Encode(encoded);
+  TableFooter footer{.summary_offset = writer_.size(), .version = kFormatVersion};
+  WriteRawBlock(encoded);
+  footer.summary_size = static_cast<uint32_t>(writer_.size() - footer.summary_offset);
+
+  const uint64_t offset = AlignUp(writer_.size() + sizeof footer, kPageBytes) - sizeof footer;
+  footer.checksum = footer.ChecksumAt(PlaceSeed(store_id_, number_, offset));
+  writer_.AppendZeros(offset - writer_.size());
+  writer_.Append(BytesOf(footer));
+}
+
+}  // namespace varve

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "io/sequential_writer.h"
+#include "table/block_codec.h"
+#include "table/data_block.h"
+
+namespace varve {
+
+struct TableOptions {
+  uint64_t expected_bytes = 0;
+  double filter_bits_per_key = 10;
+  bool compress = false;
+  uint64_t oldest_time_ms = 0;
+};
+
+// Writes one table, in memory that does not grow with it. One thread at a time.
+class TableBuilder {
+ public:
+  // `writer` has just been started on the table's file, and must outlive the builder.
+  TableBuilder(SequentialWriter& writer, uint64_t store_id, uint64_t number,
+               const TableOptions& options);
+
+  uint64_t size() const { return writer_.size() + block_.size(); }
+
+  // Entries arrive by ascending key, newest version first.
+  void Add(const Entry& entry);
+
+  // Completes the file and makes its contents durable. `tombstones` are sorted oldest first.
+  // There must be at least one entry or tombstone.
+  Status Finish(std::vector<RangeTombstone> tombstones);
+
+ private:
+  void FinishDataBlock(std::string separator);
+  void FinishPartition();
+  void WriteBlock(ByteBuffer& block, Codec codec);
+  void WriteRawBlock(Bytes bytes);
+  void WriteSummaryAndFooter();
+
+  SequentialWriter& writer_;
+  const uint64_t store_id_;
+  const uint64_t number_;
+  const double filter_bits_per_key_;
+  const uint64_t partition_bytes_;
+  std::optional<Compressor> compressor_;
+
+  DataBlockBuilder block_;
+  ByteBuffer scratch_;
+
+  // Of the partition being written.
+  Partition partition_;
+  std::vector<uint64_t> key_hashes_;
+  std::vector<uint32_t> block_ends_;
+  std::vector<std::string> block_separators_;
+
+  std::vector<std::string> partition_separators_;
+  TableSummary summary_;
+};
+
+}  // namespace varve

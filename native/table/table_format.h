@@ -1,0 +1,112 @@
+// A table is an immutable sorted file:
+//
+//   partition × n | summary block | padding to 4 KiB | footer
+//   partition: data block × m | padding to a cache line | index block
+//   index block: filter | data block offset u32 × (m + 1) | key index of separators
+//
+// Each block ends with a codec byte and a checksum. Only the summary has to stay in memory.
+// A separator is at least the last key of its block or partition, and less than the first key of
+// the next, unless one key's versions run across the two.
+#pragma once
+
+#include <cstddef>
+
+#include "base/hash.h"
+#include "base/key_index.h"
+#include "base/tombstone_set.h"
+#include "table/filter.h"
+
+namespace varve {
+
+enum class Codec : uint8_t { kRaw = 0, kZstd = 1 };
+
+inline constexpr size_t kBlockTrailerBytes = sizeof(Codec) + sizeof(uint32_t);
+
+struct TableFooter {
+  static constexpr uint64_t kMagic = 0x4254'4556'5241'5600;  // "\0VARVETB"
+
+  uint64_t summary_offset = 0;
+  uint32_t summary_size = 0;
+  uint32_t version = 0;
+  uint64_t magic = kMagic;
+  uint32_t unused = 0;
+  uint32_t checksum = 0;
+
+  uint32_t ChecksumAt(uint64_t seed) const {
+    return Checksum(BytesOf(*this).substr(0, offsetof(TableFooter, checksum)), seed);
+  }
+};
+
+struct Partition {
+  uint64_t offset = 0;
+  uint64_t index_offset = 0;
+  uint32_t index_size = 0;
+  uint32_t filter_lines = 0;
+  uint32_t first_block = 0;  // Blocks are numbered through the table, index blocks included.
+  uint32_t data_blocks = 0;
+};
+
+static_assert(sizeof(TableFooter) == 32 && sizeof(Partition) == 32);
+
+struct BlockHandle {
+  uint64_t offset = 0;
+  uint32_t size = 0;  // With the trailer.
+  uint32_t number = 0;
+  const Partition* index_of = nullptr;  // Null for a data block.
+};
+
+inline BlockHandle IndexHandle(const Partition& partition) {
+  return {partition.index_offset, partition.index_size,
+          partition.first_block + partition.data_blocks, &partition};
+}
+
+// Reads a partition's index block. Borrows both.
+class PartitionIndex {
+ public:
+  PartitionIndex() = default;
+
+  // `block` must have passed IsValid().
+  PartitionIndex(const Partition& partition, Bytes block)
+      : partition_(&partition), filter_(block.data()) {}
+
+  static bool IsValid(const Partition& partition, Bytes block);
+
+  size_t size() const { return partition_->data_blocks; }
+
+  bool MayContain(uint64_t key_hash) const {
+    return filter::MayContain(filter_, partition_->filter_lines, key_hash);
+  }
+
+  KeyIndex separators() const { return KeyIndex(offsets() + (size() + 1) * sizeof(uint32_t)); }
+
+  BlockHandle handle(size_t index) const {
+    const auto start = LoadAt<uint32_t>(offsets(), index);
+    return {partition_->offset + start, LoadAt<uint32_t>(offsets(), index + 1) - start,
+            static_cast<uint32_t>(partition_->first_block + index)};
+  }
+
+ private:
+  const char* offsets() const { return filter_ + partition_->filter_lines * filter::kLineBytes; }
+
+  const Partition* partition_ = nullptr;
+  const char* filter_ = nullptr;
+};
+
+struct TableSummary {
+  KeyRange range;  // Of its keys and range tombstones.
+  uint64_t entries = 0;
+  uint64_t deletes = 0;
+  Seq max_seq = 0;
+  uint64_t oldest_time_ms = 0;  // No entry was committed before this.
+  bool compressed = false;      // Whether any block is.
+  std::vector<Partition> partitions;
+  std::string separators;  // A key index, with one key for each partition.
+  TombstoneSet tombstones;
+
+  void Encode(std::string& out) const;
+
+  // False unless `block` is well formed and all its partitions lie before `end_offset`.
+  bool Decode(Bytes block, uint64_t end_offset);
+};
+
+}  // namespace varve

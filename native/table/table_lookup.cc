@@ -1,0 +1,49 @@
+#include "table/table_lookup.h"
+
+namespace varve {
+namespace {
+
+bool FindInBlock(const Table& table, const HashedKey& key, Seq snapshot, BlockLoader& loader,
+                 FoundEntry* found) {
+  const DataBlock block(found->block.bytes);
+  if (block.size() == 0) return loader.Check(table.Malformed());
+  for (size_t at = block.NextCandidate(key.hash, 0); at < block.size();
+       at = block.NextCandidate(key.hash, at + 1)) {
+    if (!block.Read(at, &found->entry)) return loader.Check(table.Malformed());
+    if (found->entry.key == key.bytes && found->entry.seq <= snapshot) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+TableLookup::TableLookup(const Table& table, const HashedKey& key)
+    : table_(&table), partition_(table.PartitionOf(key.bytes)) {
+  const std::vector<Partition>& partitions = table.summary().partitions;
+  if (!table.mapped() || partition_ == partitions.size()) return;
+  const Partition& partition = partitions[partition_];
+  __builtin_prefetch(table.MappedBytes(IndexHandle(partition)).data() +
+                     filter::LineOffset(key.hash, partition.filter_lines));
+}
+
+bool TableLookup::Find(const HashedKey& key, Seq snapshot, BlockLoader& loader,
+                       FoundEntry* found) const {
+  // Both loops go round again only where the key's versions run on into the next block.
+  for (const Partition& partition : std::span(table_->summary().partitions).subspan(partition_)) {
+    Block index_block;
+    if (!loader.FetchIndex(*table_, partition, &index_block)) return false;
+    const PartitionIndex index(partition, index_block.bytes);
+    loader.counters().filter_probes.Bump();
+    if (!index.MayContain(key.hash)) return false;
+
+    const KeyIndex separators = index.separators();
+    for (size_t at = separators.LowerBound(key.bytes); at < index.size(); ++at) {
+      if (!loader.FetchData(*table_, index, at, Direction::kForward, &found->block)) return false;
+      if (FindInBlock(*table_, key, snapshot, loader, found)) return true;
+      if (!loader.ok() || !separators.KeyEquals(at, key.bytes)) return false;
+    }
+  }
+  return false;
+}
+
+}  // namespace varve

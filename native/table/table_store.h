@@ -1,0 +1,76 @@
+#pragma once
+
+#include "base/executor.h"
+#include "table/block_cache.h"
+#include "table/file_cache.h"
+#include "table/table.h"
+
+namespace varve {
+
+enum class IoMode : uint8_t { kAuto, kMmap, kDirect, kBuffered };
+
+// The table files of one store: how they are accessed, what they share, and when they go.
+// A file is removed once nothing refers to its Table, so whatever may still need it, the manifest
+// included, holds a reference. Any thread may call it. It must outlive its tables, and the
+// executor must be drained after the last has gone.
+class TableStore {
+ public:
+  struct Options {
+    IoMode mode = IoMode::kAuto;
+    // For kAuto: how large the tables may grow and stay mapped, and what they use beyond that.
+    uint64_t mappable_bytes = 0;
+    IoMode unmapped_mode = IoMode::kDirect;
+    size_t cache_bytes = 0;  // For blocks and summaries together.
+    size_t max_open_files = 0;
+  };
+
+  TableStore(Directory& directory, Executor& executor, uint64_t store_id, uint64_t next_number,
+             const Options& options)
+      : directory_(directory),
+        executor_(executor),
+        store_id_(store_id),
+        options_(options),
+        next_number_(next_number),
+        blocks_(options.cache_bytes, summary_bytes_),
+        files_(directory, options.max_open_files) {}
+
+  uint64_t store_id() const { return store_id_; }
+  uint64_t next_number() const { return next_number_; }
+  BlockCache& blocks() { return blocks_; }
+  size_t summary_bytes() const { return summary_bytes_.value(); }
+
+  // The size of the tree, which decides how kAuto opens tables from now on.
+  void set_live_bytes(uint64_t bytes) { live_bytes_ = bytes; }
+
+  // Never kAuto.
+  IoMode mode() const;
+
+  // Off while the store opens and closes, when letting go of a table does not make it obsolete.
+  void set_removes_files(bool removes) { removes_files_ = removes; }
+
+  Status Create(uint64_t* number, std::unique_ptr<File>* file);
+  Status Open(uint64_t number, uint64_t file_bytes, std::shared_ptr<const Table>* table);
+
+  // Removes a file that was created but did not become a Table.
+  void Abandon(uint64_t number);
+
+  Status FileOf(const Table& table, std::shared_ptr<File>* file) {
+    return files_.Get(table.number(), table.caching(), file);
+  }
+
+ private:
+  void Retire(const Table* table);
+
+  Directory& directory_;
+  Executor& executor_;
+  const uint64_t store_id_;
+  const Options options_;
+  std::atomic<uint64_t> next_number_;
+  std::atomic<uint64_t> live_bytes_ = 0;
+  std::atomic<bool> removes_files_ = false;
+  Counter summary_bytes_;
+  BlockCache blocks_;
+  FileCache files_;
+};
+
+}  // namespace varve

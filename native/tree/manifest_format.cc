@@ -1,0 +1,185 @@
+#include "tree/manifest_format.h"
+
+#include "io/file_names.h"
+
+namespace varve {
+namespace {
+
+// Its layout is the same in every format, so that any release can tell a newer one from damage.
+struct ManifestHeader {
+  static constexpr uint64_t kMagic = 0x464d'4556'5241'5600;  // "\0VARVEMF"
+
+  uint32_t checksum = 0;
+  uint32_t version = kFormatVersion;
+  uint64_t magic = kMagic;
+  uint64_t store_id = 0;
+};
+
+constexpr size_t kRecordHeaderBytes = 8;
+constexpr uint64_t kDefaultKeyspace = 0;
+
+void EncodeMarks(const ManifestMarks& marks, std::string& out) {
+  AppendVarint(out, marks.log.segments.size());
+  for (const SegmentInfo& segment : marks.log.segments) {
+    AppendVarint(out, segment.number);
+    AppendVarint(out, segment.first_seq);
+  }
+  for (const uint64_t field : {marks.log.synced_seq, marks.log.time_ms, marks.next_table_number,
+                               kDefaultKeyspace, marks.flushed_seq}) {
+    AppendVarint(out, field);
+  }
+  AppendSized(out, marks.policy_state);
+}
+
+bool DecodeMarks(Decoder& decoder, ManifestMarks* marks) {
+  marks->log.segments.clear();
+  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
+    marks->log.segments.push_back({decoder.Varint(), decoder.Varint()});
+  }
+  uint64_t keyspace = 0;
+  for (uint64_t* field : {&marks->log.synced_seq, &marks->log.time_ms, &marks->next_table_number,
+                          &keyspace, &marks->flushed_seq}) {
+    *field = decoder.Varint();
+  }
+  marks->policy_state = decoder.Sized();
+  return keyspace == kDefaultKeyspace && !marks->log.segments.empty() &&
+         marks->log.segments.front().first_seq - 1 <= marks->flushed_seq &&
+         marks->flushed_seq <= marks->log.synced_seq && marks->log.synced_seq <= kMaxSeq;
+}
+
+void EncodeNode(const Node& node, std::string& out) {
+  AppendRange(out, node.range);
+  AppendVarint(out, node.slices.size());
+  for (const Slice& slice : node.slices) {
+    AppendVarint(out, slice.table->number());
+    AppendVarint(out, slice.table->file_bytes());
+    AppendRange(out, slice.range);
+  }
+}
+
+StoredNode DecodeNode(Decoder& decoder) {
+  StoredNode node{DecodeRange(decoder), {}};
+  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
+    node.slices.push_back({decoder.Varint(), decoder.Varint(), DecodeRange(decoder)});
+  }
+  return node;
+}
+
+void EncodeDelta(const TreeDelta& delta, std::string& out) {
+  AppendVarint(out, delta.size());
+  for (const LevelDelta& level : delta) {
+    AppendVarint(out, level.id);
+    AppendVarint(out, level.splices.size());
+    for (const Splice& splice : level.splices) {
+      for (const uint64_t field : {splice.keep, splice.remove, splice.insert.size()})
+        AppendVarint(out, field);
+      for (const Node* node : splice.insert) EncodeNode(*node, out);
+    }
+  }
+}
+
+bool ApplySplices(Decoder& decoder, std::vector<StoredNode>& nodes) {
+  auto at = nodes.begin();
+  for (uint64_t splices = decoder.Varint(); splices > 0 && decoder.ok(); --splices) {
+    const uint64_t keep = decoder.Varint();
+    const uint64_t remove = decoder.Varint();
+    const auto rest = static_cast<uint64_t>(nodes.end() - at);
+    if (keep > rest || remove > rest - keep) return false;
+    at += static_cast<ptrdiff_t>(keep);
+    at = nodes.erase(at, at + static_cast<ptrdiff_t>(remove));
+    for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
+      at = nodes.insert(at, DecodeNode(decoder)) + 1;
+    }
+  }
+  return true;
+}
+
+bool ApplyDelta(Decoder& decoder, std::vector<StoredLevel>& levels) {
+  std::vector<StoredLevel> before = std::exchange(levels, {});
+  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
+    StoredLevel& level = levels.emplace_back(StoredLevel{decoder.Varint(), {}});
+    for (StoredLevel& old : before) {
+      if (old.id == level.id) level.nodes.swap(old.nodes);
+    }
+    if (!ApplySplices(decoder, level.nodes)) return false;
+  }
+  return !levels.empty();
+}
+
+bool IsWellShaped(const StoredLevel& level) {
+  Bytes boundary;
+  for (const StoredNode& node : level.nodes) {
+    const bool is_last = &node == &level.nodes.back();
+    if (node.range.lower != boundary || node.range.empty() || node.range.upper.empty() != is_last)
+      return false;
+    for (const StoredSlice& slice : node.slices) {
+      if (slice.range.empty() || slice.range.Intersect(node.range) != slice.range) return false;
+    }
+    boundary = node.range.upper;
+  }
+  return !level.nodes.empty();
+}
+
+// The bytes that the record at `offset` claims, whether or not they verify.
+Bytes RecordAt(Bytes file, size_t offset) {
+  if (file.size() - offset < kRecordHeaderBytes) return {};
+  const size_t size = kRecordHeaderBytes + LoadAt<uint32_t>(&file[offset], 1);
+  return size <= file.size() - offset ? file.substr(offset, size) : Bytes();
+}
+
+bool IsIntact(Bytes record, uint64_t store_id, size_t offset) {
+  return record.size() > kRecordHeaderBytes &&
+         Load<uint32_t>(record.data()) == ChecksumOfRest(record, PlaceSeed(store_id, 0, offset));
+}
+
+}  // namespace
+
+std::string EncodeManifestHeader(uint64_t store_id) {
+  ManifestHeader header{.store_id = store_id};
+  header.checksum = ChecksumOfRest(BytesOf(header), 0);
+  return std::string(BytesOf(header));
+}
+
+std::string EncodeManifestRecord(uint64_t store_id, uint64_t offset, const ManifestMarks& marks,
+                                 const TreeDelta& delta) {
+  std::string record(kRecordHeaderBytes, '\0');
+  EncodeMarks(marks, record);
+  EncodeDelta(delta, record);
+  Store(&record[sizeof(uint32_t)], static_cast<uint32_t>(record.size() - kRecordHeaderBytes));
+  Store(record.data(), ChecksumOfRest(record, PlaceSeed(store_id, 0, offset)));
+  return record;
+}
+
+Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* contents) {
+  if (file.size() < sizeof(ManifestHeader)) return Status::Corruption(path, "it ends early");
+  const auto header = Load<ManifestHeader>(file.data());
+  if (header.magic != ManifestHeader::kMagic ||
+      header.checksum != ChecksumOfRest(BytesOf(header), 0)) {
+    return Status::Corruption(path, "its header does not verify");
+  }
+  if (header.version != kFormatVersion) return Status::NewerFormat(path, header.version);
+  contents->store_id = header.store_id;
+
+  size_t offset = sizeof header;
+  Bytes record = RecordAt(file, offset);
+  for (; IsIntact(record, header.store_id, offset);
+       record = RecordAt(file, offset += record.size())) {
+    Decoder decoder(record.substr(kRecordHeaderBytes));
+    if (!DecodeMarks(decoder, &contents->marks) || !ApplyDelta(decoder, contents->levels) ||
+        !decoder.finished()) {
+      return Status::Corruption(path, "a record is malformed");
+    }
+  }
+  // The first record was synced before the file got its name, and each one before the next.
+  const size_t next = offset + record.size();
+  if (contents->levels.empty() || IsIntact(RecordAt(file, next), header.store_id, next)) {
+    return Status::Corruption(
+        path, "the record at offset " + std::to_string(offset) + " does not verify");
+  }
+  if (!std::all_of(contents->levels.begin(), contents->levels.end(), IsWellShaped)) {
+    return Status::Corruption(path, "its tree is malformed");
+  }
+  return {};
+}
+
+}  // namespace varve

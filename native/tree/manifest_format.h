@@ -1,0 +1,56 @@
+// The manifest says which files make up the store:
+//
+//   header | record × n
+//   record: checksum u32 | size u32 | the marks, whole | the tree, as a delta from the last record
+#pragma once
+
+#include "log/log_format.h"
+#include "tree/tree_outline.h"
+
+namespace varve {
+
+// Everything in a record but the tree.
+struct ManifestMarks {
+  LogState log;
+  uint64_t next_table_number = 1;
+  Seq flushed_seq = 0;  // Replay starts after it.
+  std::string policy_state;
+
+  bool operator==(const ManifestMarks&) const = default;
+};
+
+struct StoredSlice {
+  uint64_t table_number;
+  uint64_t file_bytes;
+  KeyRange range;
+};
+
+struct StoredNode {
+  KeyRange range;
+  std::vector<StoredSlice> slices;
+};
+
+struct StoredLevel {
+  uint64_t id;
+  std::vector<StoredNode> nodes;
+};
+
+struct ManifestContents {
+  uint64_t store_id = 0;
+  ManifestMarks marks;
+  std::vector<StoredLevel> levels;
+};
+
+std::string EncodeManifestHeader(uint64_t store_id);
+
+// `offset` is where in the file the record will start.
+std::string EncodeManifestRecord(uint64_t store_id, uint64_t offset, const ManifestMarks& marks,
+                                 const TreeDelta& delta);
+
+// Gives the state after the last intact record. `path` is for errors.
+//
+// Passing over a torn record is safe: files are removed only after the record that drops them is
+// durable, so the earlier state is either complete or visibly lacks a file.
+Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* contents);
+
+}  // namespace varve

@@ -1,0 +1,90 @@
+// The shape of a keyspace on disk: levels of nodes of slices. All of it is immutable and shared
+// between versions of the tree, so any thread may read it.
+//
+// The one invariant: for any key, going down the levels and through each node's slices meets
+// newer versions first.
+#pragma once
+
+#include "table/table.h"
+
+namespace varve {
+
+// A range of keys in a table, with all their versions and the range tombstones clipped to it.
+// Slices of one table never overlap, so a table and a range say which data is meant wherever it
+// has moved and however it has been cut.
+struct Slice {
+  std::shared_ptr<const Table> table;
+  KeyRange range;
+  uint64_t id = 0;
+
+  uint64_t bytes() const { return table->BytesIn(range.view()); }
+};
+
+inline Slice WholeTable(std::shared_ptr<const Table> table) {
+  KeyRange range = table->summary().range;
+  return {std::move(table), std::move(range)};
+}
+
+// Requires at least one slice.
+KeyRange HullOf(std::span<const Slice> slices);
+
+uint64_t TotalBytes(std::span<const Slice> slices);
+
+struct Node {
+  KeyRange range;
+  std::vector<Slice> slices;  // Newest first, each within the node's range.
+  uint64_t id = 0;
+};
+
+using Nodes = std::vector<std::shared_ptr<const Node>>;
+
+// Nodes that between them hold every key exactly once: a gap is an empty node.
+class Level {
+ public:
+  Level(uint64_t id, Nodes nodes);
+  Level(const Level&) = delete;
+  Level& operator=(const Level&) = delete;
+
+  uint64_t id() const { return id_; }
+  const Nodes& nodes() const { return nodes_; }
+  bool empty() const { return slice_count_ == 0; }
+  size_t slice_count() const { return slice_count_; }
+  uint64_t bytes() const { return bytes_; }
+  const std::vector<const Slice*>& slices_with_tombstones() const { return with_tombstones_; }
+
+  size_t NodeOf(Bytes key) const {
+    const size_t boundary = boundaries_.LowerBound(key);
+    return boundary < boundaries_.size() && boundaries_.KeyEquals(boundary, key) ? boundary + 1
+                                                                                 : boundary;
+  }
+
+ private:
+  const uint64_t id_;
+  const Nodes nodes_;
+  std::string encoded_boundaries_;
+  KeyIndex boundaries_;
+  size_t slice_count_ = 0;
+  uint64_t bytes_ = 0;
+  std::vector<const Slice*> with_tombstones_;
+};
+
+struct Tree {
+  std::vector<std::shared_ptr<const Level>> levels;  // At least one.
+
+  // Levels, nodes and slices take ids from here as they are made or changed, which is how two
+  // versions are compared. Ids last only while the store is open.
+  uint64_t next_id = 1;
+
+  uint64_t bytes() const;
+
+  template <typename Visit>
+  void ForEachSlice(Visit visit) const {
+    for (const auto& level : levels) {
+      for (const auto& node : level->nodes()) {
+        for (const Slice& slice : node->slices) visit(slice);
+      }
+    }
+  }
+};
+
+}  // namespace varve

@@ -1,0 +1,116 @@
+#include "tree/tree_draft.h"
+
+namespace varve {
+
+void AppendClipped(std::vector<Slice>& slices, const Slice& slice, RangeView range) {
+  const RangeView part = slice.range.view().Intersect(range);
+  if (!part.empty())
+    slices.push_back({slice.table, part.copy(), part == slice.range.view() ? slice.id : 0});
+}
+
+TreeDraft::TreeDraft(const Tree& base) : next_id_(base.next_id) {
+  for (const auto& level : base.levels) levels_.push_back({level, std::nullopt});
+}
+
+std::optional<size_t> TreeDraft::FindLevel(uint64_t id) const {
+  for (size_t level = 0; level < level_count(); ++level) {
+    if (level_id(level) == id) return level;
+  }
+  return std::nullopt;
+}
+
+const Nodes& TreeDraft::nodes(size_t level) const {
+  const DraftLevel& draft = levels_[level];
+  return draft.changed ? *draft.changed : draft.base->nodes();
+}
+
+size_t TreeDraft::NodeOf(size_t level, Bytes key) const {
+  const Nodes& all = nodes(level);
+  return PartitionPoint(0, all.size(),
+                        [&](size_t at) { return !Before(key, all[at]->range.upper); });
+}
+
+TreeDraft::Span TreeDraft::NodesOverlapping(size_t level, const KeyRange& range) const {
+  const Nodes& all = nodes(level);
+  const size_t first = NodeOf(level, range.lower);
+  return {first, PartitionPoint(first, all.size(), [&](size_t at) {
+            return Before(all[at]->range.lower, range.upper);
+          })};
+}
+
+void TreeDraft::InsertLevel(size_t at) {
+  Nodes nodes{NewNode({}, {})};
+  levels_.insert(levels_.begin() + static_cast<ptrdiff_t>(at),
+                 {std::make_shared<Level>(next_id_++, std::move(nodes)), std::nullopt});
+}
+
+void TreeDraft::RemoveLevel(size_t at) {
+  levels_.erase(levels_.begin() + static_cast<ptrdiff_t>(at));
+}
+
+void TreeDraft::Split(size_t level, const std::string& key) {
+  const size_t at = NodeOf(level, key);
+  const std::shared_ptr<const Node> whole = nodes(level)[at];
+  if (whole->range.lower == key) return;
+  const auto part = [&](KeyRange range) {
+    std::vector<Slice> slices;
+    for (const Slice& slice : whole->slices) AppendClipped(slices, slice, range.view());
+    return NewNode(std::move(range), std::move(slices));
+  };
+  Nodes& all = MutableNodes(level);
+  all[at] = part({whole->range.lower, key});
+  all.insert(all.begin() + static_cast<ptrdiff_t>(at) + 1, part({key, whole->range.upper}));
+}
+
+void TreeDraft::Join(size_t level, const std::string& key) {
+  const size_t at = NodeOf(level, key);
+  if (at == 0 || nodes(level)[at]->range.lower != key) return;
+  Nodes& all = MutableNodes(level);
+  // The two stacks share no key, so either may go first.
+  std::vector<Slice> slices = all[at - 1]->slices;
+  slices.insert(slices.end(), all[at]->slices.begin(), all[at]->slices.end());
+  all[at - 1] = NewNode({all[at - 1]->range.lower, all[at]->range.upper}, std::move(slices));
+  all.erase(all.begin() + static_cast<ptrdiff_t>(at));
+}
+
+void TreeDraft::SetSlices(size_t level, size_t node, std::vector<Slice> slices) {
+  std::shared_ptr<const Node>& place = MutableNodes(level)[node];
+  place = NewNode(place->range, std::move(slices));
+}
+
+void TreeDraft::AddNewest(const Slice& slice) {
+  const Span span = NodesOverlapping(0, slice.range);
+  for (size_t at = span.first; at < span.end; ++at) {
+    const Node& node = *nodes(0)[at];
+    std::vector<Slice> slices;
+    AppendClipped(slices, slice, node.range.view());
+    slices.insert(slices.end(), node.slices.begin(), node.slices.end());
+    SetSlices(0, at, std::move(slices));
+  }
+}
+
+std::shared_ptr<const Tree> TreeDraft::Finish() {
+  auto tree = std::make_shared<Tree>();
+  for (DraftLevel& level : levels_) {
+    tree->levels.push_back(
+        level.changed ? std::make_shared<Level>(level.base->id(), std::move(*level.changed))
+                      : level.base);
+  }
+  tree->next_id = next_id_;
+  return tree;
+}
+
+Nodes& TreeDraft::MutableNodes(size_t level) {
+  DraftLevel& draft = levels_[level];
+  if (!draft.changed) draft.changed = draft.base->nodes();
+  return *draft.changed;
+}
+
+std::shared_ptr<const Node> TreeDraft::NewNode(KeyRange range, std::vector<Slice> slices) {
+  for (Slice& slice : slices) {
+    if (slice.id == 0) slice.id = next_id_++;
+  }
+  return std::make_shared<Node>(Node{std::move(range), std::move(slices), next_id_++});
+}
+
+}  // namespace varve
