@@ -1,0 +1,106 @@
+/** The addon's interface, and its loading. native/binding/ is the other half. */
+import { join } from 'node:path'
+import { type ErrorCode, messageOf, VarveError } from '../errors'
+import type { EngineOptions, EngineStats, NativeStep, OpenRequest, TreeNews } from './types'
+
+/**
+ * How a call deals with waiting: `BLOCK`, `TRY`, or a positive ticket. With a ticket the call
+ * returns at once, and its outcome arrives through `Hooks.complete`.
+ */
+export type Mode = number
+export const BLOCK = 0
+export const TRY = -1
+
+/** The size of some bytes in the shared buffer, a Buffer of bytes too many for it, or a code. */
+export type Reply = number | Buffer
+export const MISSING = -1
+export const WOULD_BLOCK = -2
+
+/** In place of a snapshot: whatever is visible now. */
+export const LATEST = -1
+
+export const PAGE_REVERSE = 1
+export const PAGE_KEYS = 2
+export const PAGE_VALUES = 4
+
+/** None of the functions may throw, or run users' code. */
+export interface Hooks {
+  /** Carries keys in and replies out. Its contents last until the next call. */
+  shared: Buffer
+  makeError(code: ErrorCode, message: string): VarveError
+  complete(ticket: number, error: VarveError | undefined, result: unknown): void
+  /** Some session's tree is not as `readTree` last showed it. */
+  treeChanged(): void
+}
+
+/** Failures are thrown as VarveErrors. */
+export interface Calls {
+  /** Gives the session, which is this thread's existing one if it has the store open. */
+  open(path: string, request: OpenRequest, mode: Mode): number
+  /** The session's tickets must all have completed. */
+  close(session: number, mode: Mode): void
+  destroy(path: string, mode: Mode): void
+  engineOptions(session: number): EngineOptions
+  stats(session: number): EngineStats
+  /** Waits for a ticket of the session, and completes it before returning. */
+  finish(session: number, ticket: number): void
+  keepAlive(alive: boolean): void
+
+  /** Gives the tree's generation or `WOULD_BLOCK`. `entries` is in use until the call completes. */
+  commit(session: number, mode: Mode, entries: Buffer, size: number): number
+  sync(session: number, mode: Mode): void
+  flush(session: number, mode: Mode): void
+  resume(session: number, mode: Mode): void
+  /** Finishes the flushes that are due, and removes the files that are obsolete. */
+  tidy(session: number, mode: Mode): void
+  visibleSeq(session: number): number
+  countStall(session: number, ms: number): void
+
+  /** The key is at the start of the shared buffer. */
+  get(session: number, mode: Mode, snapshot: number, keySize: number): Reply
+  has(session: number, mode: Mode, snapshot: number, keySize: number): Reply
+  /** The two bounds are in the shared buffer, each after its size as a u32. */
+  readPage(
+    session: number,
+    mode: Mode,
+    snapshot: number,
+    flags: number,
+    maxRows: number,
+    maxBytes: number,
+  ): Reply
+  /** Hands the reads that were started with tickets to the device. */
+  submitReads(session: number): void
+  takeSnapshot(session: number): number
+  releaseSnapshot(session: number, snapshot: number): void
+
+  readTree(session: number): TreeNews
+  /** Blocks until the tree is not as `readTree` last showed it, or for `ms`. Gives its generation. */
+  waitForTree(session: number, ms: number): number
+  /** How many blocks gets and ranges have wanted from these tables. */
+  tableReads(session: number, tables: readonly number[]): number
+  becomePlanner(session: number): void
+  /** False if the tree is no longer as `readTree` last showed it. */
+  submitPlan(session: number, steps: readonly NativeStep[], state: string | undefined): boolean
+}
+
+interface Addon {
+  connect(hooks: Hooks): Calls
+}
+
+/* eslint-disable @typescript-eslint/no-require-imports -- an addon can only be required */
+export function loadAddon(): Addon {
+  const root = join(__dirname, '..', '..')
+  const override = process.env.VARVE_ADDON
+  try {
+    if (override) return require(override) as Addon
+    return (require('node-gyp-build') as (root: string) => Addon)(root)
+  } catch (cause) {
+    throw new VarveError(
+      'VARVE_UNSUPPORTED',
+      `Varve could not load its native addon from ${override ?? root}: ${messageOf(cause).trim()}\n` +
+        "If you use a bundler, mark 'varve' as external. On a platform without a prebuilt " +
+        'binary, install Varve from its git repository to build one.',
+      { cause },
+    )
+  }
+}

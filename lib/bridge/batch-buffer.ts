@@ -1,0 +1,67 @@
+import type { Encoded } from '../codec'
+import { KiB, MAX_KEY_BYTES, MAX_VALUE_BYTES, MiB } from '../limits'
+import { rawBuffer, readBytes, roomFor, writeEncoded } from './text'
+
+export const PUT = 0
+export const DELETE = 1
+/** The key is the lower bound, and the value the upper bound or empty for none. */
+export const DELETE_RANGE = 2
+export type EntryType = typeof PUT | typeof DELETE | typeof DELETE_RANGE
+
+export const ENTRY_HEADER_BYTES = 11
+
+const INITIAL_BYTES = 16 * KiB
+const KEPT_BYTES = MiB
+
+/** Entries waiting for their commit, already laid out as native/base/batch.h describes. */
+export class BatchBuffer {
+  bytes = rawBuffer(INITIAL_BYTES)
+  size = 0
+  #view = new DataView(this.bytes.buffer)
+
+  /** Copies an entry in. If it is refused, the buffer is as it was. */
+  add(type: EntryType, key: Encoded, value: Encoded): void {
+    const start = this.size
+    this.reserve(
+      ENTRY_HEADER_BYTES +
+        roomFor(key, 'key', MAX_KEY_BYTES) +
+        roomFor(value, 'value', MAX_VALUE_BYTES),
+    )
+    const keyAt = start + ENTRY_HEADER_BYTES
+    const keySize = writeEncoded(this.bytes, keyAt, key, 'key')
+    const valueSize = writeEncoded(this.bytes, keyAt + keySize, value, 'value')
+    this.#view.setUint32(start + 4, valueSize, true)
+    this.#view.setUint16(start + 8, keySize, true)
+    this.bytes[start + 10] = type
+    this.size = keyAt + keySize + valueSize
+  }
+
+  /** Makes room for `extra` more bytes. */
+  reserve(extra: number): void {
+    const needed = this.size + extra
+    if (needed > this.bytes.length)
+      this.#resize(Math.max(needed + INITIAL_BYTES, this.bytes.length * 1.5))
+  }
+
+  /** Drops what was added after the first `size` bytes. */
+  truncate(size: number): void {
+    this.size = size
+    if (this.bytes.length > KEPT_BYTES && size < KEPT_BYTES / 2) this.#resize(size + INITIAL_BYTES)
+  }
+
+  /** Hands the entries over and starts afresh. */
+  take(): Buffer {
+    const { bytes, size } = this
+    this.size = 0
+    if (size < bytes.length / 2) return readBytes(bytes, size)
+    this.#resize(INITIAL_BYTES)
+    return bytes.subarray(0, size)
+  }
+
+  #resize(capacity: number): void {
+    const resized = rawBuffer(Math.ceil(capacity))
+    this.bytes.copy(resized, 0, 0, this.size)
+    this.bytes = resized
+    this.#view = new DataView(resized.buffer)
+  }
+}

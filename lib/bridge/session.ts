@@ -1,0 +1,284 @@
+import type { Encoded } from '../codec'
+import { MAX_KEY_BYTES } from '../limits'
+import { BLOCK, type Calls, MISSING, type Mode, type Reply, TRY, WOULD_BLOCK } from './addon'
+import { type Completion, Connection, settling } from './connection'
+import { type Page, type PageRequest, unpackPage } from './page'
+import { type RawBuffer, readBytes, readText, roomFor, writeEncoded } from './text'
+import type { EngineOptions, EngineStats, NativeStep, OpenRequest, TreeNews } from './types'
+
+/** What a lookup makes of a value: a string, a Buffer, or just the news that there is one. */
+export type Form = 'text' | 'bytes' | 'presence'
+
+export type Stored = string | Buffer | undefined
+
+export type Chore = 'sync' | 'flush' | 'resume' | 'tidy'
+
+const nothing = (): void => undefined
+
+/** This thread's use of one engine: the addon's calls, with their buffers and tickets managed. */
+export class Session {
+  static readonly #open = new Map<number, Session>()
+
+  readonly options: EngineOptions
+  readonly #connection = Connection.get()
+  readonly #calls: Calls = this.#connection.calls
+  readonly #shared: RawBuffer = this.#connection.shared
+  readonly #id: number
+  readonly #tickets = new Set<number>()
+  #onCompletion: (() => void)[] = []
+  #onTreeChange: () => void = nothing
+  #willSubmit = false
+  #closed = false
+
+  /** `use` gets the session, which may be one that is open already, before it can close. */
+  static open<T>(path: string, request: OpenRequest, use: (session: Session) => T): Promise<T> {
+    const connection = Connection.get()
+    return connection.run(
+      (ticket) => connection.calls.open(path, request, ticket),
+      (id) => use(Session.#withId(id as number)),
+    )
+  }
+
+  static openSync(path: string, request: OpenRequest): Session {
+    return Session.#withId(Connection.get().calls.open(path, request, BLOCK))
+  }
+
+  static destroy(path: string): Promise<void> {
+    const connection = Connection.get()
+    return connection.run((ticket) => connection.calls.destroy(path, ticket), nothing)
+  }
+
+  static #withId(id: number): Session {
+    return Session.#open.get(id) ?? new Session(id)
+  }
+
+  private constructor(id: number) {
+    this.#id = id
+    this.options = this.#calls.engineOptions(id)
+    Session.#open.set(id, this)
+  }
+
+  // Reads. Those that may wait give a plain answer if it was in memory, and otherwise a promise.
+
+  getSync(key: Encoded, snapshot: number, form: Form): Stored {
+    return this.#stored(this.#lookUp(BLOCK, snapshot, this.#writeKey(key), form), form)
+  }
+
+  get(key: Encoded, snapshot: number, form: Form): Stored | Promise<Stored> {
+    const keySize = this.#writeKey(key)
+    const reply = this.#lookUp(TRY, snapshot, keySize, form)
+    return reply === WOULD_BLOCK
+      ? this.#getLater(snapshot, keySize, form)
+      : this.#stored(reply, form)
+  }
+
+  readPageSync(request: PageRequest, snapshot: number): Page {
+    return this.#page(this.#readPage(BLOCK, request, snapshot), request)
+  }
+
+  readPage(request: PageRequest, snapshot: number): Page | Promise<Page> {
+    const reply = this.#readPage(TRY, request, snapshot)
+    if (reply !== WOULD_BLOCK) return this.#page(reply, request)
+    return this.#readLater(
+      (ticket) => this.#readPage(ticket, request, snapshot),
+      (later) => this.#page(later as Reply, request),
+    )
+  }
+
+  takeSnapshot(): number {
+    return this.#calls.takeSnapshot(this.#id)
+  }
+
+  releaseSnapshot(snapshot: number): void {
+    // The id may be another session's by now.
+    if (!this.#closed) this.#calls.releaseSnapshot(this.#id, snapshot)
+  }
+
+  // Writes. A commit gives the generation of the tree.
+
+  commitSync(entries: Buffer, size: number): number {
+    return this.#calls.commit(this.#id, BLOCK, entries, size)
+  }
+
+  /** Does nothing, and gives undefined, if it would have to wait. */
+  tryCommit(entries: Buffer, size: number): number | undefined {
+    const generation = this.#calls.commit(this.#id, TRY, entries, size)
+    return generation === WOULD_BLOCK ? undefined : generation
+  }
+
+  /** Commits on another thread, and returns the ticket. `entries` must be kept until it completes. */
+  startCommit(entries: Buffer, completion: Completion): number {
+    return this.#start(
+      (ticket) => this.#calls.commit(this.#id, ticket, entries, entries.length),
+      completion,
+    )
+  }
+
+  doSync(chore: Chore): void {
+    this.#calls[chore](this.#id, BLOCK)
+  }
+
+  start(chore: Chore, completion: Completion): void {
+    this.#start((ticket) => this.#calls[chore](this.#id, ticket), completion)
+  }
+
+  do(chore: Chore): Promise<void> {
+    return new Promise((resolve, reject) => this.start(chore, settling(resolve, reject, nothing)))
+  }
+
+  /** Blocks until `ticket` has completed. */
+  finish(ticket: number): void {
+    this.#calls.finish(this.#id, ticket)
+  }
+
+  // The tree.
+
+  /** `listener` is also called when nothing of this session's has changed. */
+  watchTree(listener: () => void): void {
+    this.#connection.treeListeners.add((this.#onTreeChange = listener))
+  }
+
+  readTree(): TreeNews {
+    return this.#calls.readTree(this.#id)
+  }
+
+  waitForTree(ms: number): number {
+    return this.#calls.waitForTree(this.#id, ms)
+  }
+
+  tableReads(tables: readonly number[]): number {
+    return this.#calls.tableReads(this.#id, tables)
+  }
+
+  becomePlanner(): void {
+    this.#calls.becomePlanner(this.#id)
+  }
+
+  submitPlan(steps: readonly NativeStep[], state: string | undefined): boolean {
+    return this.#calls.submitPlan(this.#id, steps, state)
+  }
+
+  /** Keeps the process alive until `promise` settles. */
+  holding<T>(promise: Promise<T>): Promise<T> {
+    this.#connection.hold()
+    return promise.finally(() => this.#connection.release())
+  }
+
+  // The store.
+
+  visibleSeq(): number {
+    return this.#calls.visibleSeq(this.#id)
+  }
+
+  countStall(ms: number): void {
+    this.#calls.countStall(this.#id, ms)
+  }
+
+  stats(): EngineStats {
+    return this.#calls.stats(this.#id)
+  }
+
+  get busy(): boolean {
+    return this.#tickets.size > 0
+  }
+
+  /** Resolves once every call that is under way now has completed. */
+  async catchUp(): Promise<void> {
+    const earlier = [...this.#tickets]
+    while (earlier.length > 0) {
+      await new Promise<void>((resolve) => this.#onCompletion.push(resolve))
+      while (earlier.length > 0 && !this.#tickets.has(earlier.at(-1) ?? 0)) earlier.pop()
+    }
+  }
+
+  /** Requires that it is not busy. */
+  close(): Promise<void> {
+    this.#forget()
+    return this.#connection.run((ticket) => this.#calls.close(this.#id, ticket), nothing)
+  }
+
+  closeSync(): void {
+    for (const ticket of this.#tickets) this.finish(ticket)
+    this.#forget()
+    this.#calls.close(this.#id, BLOCK)
+  }
+
+  #forget(): void {
+    this.#closed = true
+    this.#connection.treeListeners.delete(this.#onTreeChange)
+    Session.#open.delete(this.#id)
+  }
+
+  #start(call: (ticket: Mode) => void, completion: Completion): number {
+    const ticket = this.#connection.start(call, (error, result) => {
+      this.#tickets.delete(ticket)
+      completion(error, result)
+      if (this.#onCompletion.length === 0) return
+      for (const resolve of this.#onCompletion) resolve()
+      this.#onCompletion = []
+    })
+    this.#tickets.add(ticket)
+    return ticket
+  }
+
+  #getLater(snapshot: number, keySize: number, form: Form): Promise<Stored> {
+    return this.#readLater(
+      (ticket) => this.#lookUp(ticket, snapshot, keySize, form),
+      (reply) => this.#stored(reply as Reply, form),
+    )
+  }
+
+  /** The reads of one round of microtasks go to the device in one system call. */
+  #readLater<T>(call: (ticket: Mode) => void, finish: (result: unknown) => T): Promise<T> {
+    if (!this.#willSubmit) {
+      this.#willSubmit = true
+      void Promise.resolve().then(() => {
+        this.#willSubmit = false
+        if (!this.#closed) this.#calls.submitReads(this.#id)
+      })
+    }
+    return new Promise((resolve, reject) => this.#start(call, settling(resolve, reject, finish)))
+  }
+
+  #writeKey(key: Encoded): number {
+    roomFor(key, 'key', MAX_KEY_BYTES)
+    return writeEncoded(this.#shared, 0, key, 'key')
+  }
+
+  #lookUp(mode: Mode, snapshot: number, keySize: number, form: Form): Reply {
+    return form === 'presence'
+      ? this.#calls.has(this.#id, mode, snapshot, keySize)
+      : this.#calls.get(this.#id, mode, snapshot, keySize)
+  }
+
+  #stored(reply: Reply, form: Form): Stored {
+    if (typeof reply !== 'number')
+      return form === 'text' ? readText(reply as RawBuffer, 0, reply.length) : reply
+    if (reply === MISSING) return undefined
+    if (form === 'text') return readText(this.#shared, 0, reply)
+    return form === 'bytes' ? readBytes(this.#shared, reply) : ''
+  }
+
+  #readPage(mode: Mode, request: PageRequest, snapshot: number): Reply {
+    let offset = 0
+    for (const bound of [request.lower, request.upper]) {
+      offset = this.#shared.writeUInt32LE(bound.length, offset)
+      this.#shared.set(bound, offset)
+      offset += bound.length
+    }
+    return this.#calls.readPage(
+      this.#id,
+      mode,
+      snapshot,
+      request.flags,
+      request.maxRows,
+      request.maxBytes,
+    )
+  }
+
+  #page(reply: Reply, request: PageRequest): Page {
+    return typeof reply === 'number'
+      ? unpackPage(this.#shared, reply, request)
+      : unpackPage(reply as RawBuffer, reply.length, request)
+  }
+}

@@ -1,0 +1,113 @@
+/** The plain data that crosses the boundary. */
+import type { VarveError } from '../errors'
+
+export type IoMode = 'auto' | 'mmap' | 'direct' | 'buffered'
+export type IoEngine = 'auto' | 'io_uring' | 'aio' | 'threads'
+export type Compression = 'auto' | 'none' | 'zstd'
+
+/** What all handles of a store have in common. */
+export interface EngineOptions {
+  io: IoMode
+  ioEngine: IoEngine
+  compression: Compression
+  policy: string
+  memory: number
+  mappableBytes: number
+  memtableBytes: number
+  tableBytes: number
+  segmentBytes: number
+  maxOpenFiles: number
+  threads: number
+}
+
+export interface OpenRequest extends EngineOptions {
+  createIfMissing: boolean
+  errorIfExists: boolean
+}
+
+export interface EngineStats {
+  io: { mode: Exclude<IoMode, 'auto'>; engine: Exclude<IoEngine, 'auto'> }
+  policy: string
+  written: { user: number; log: number; flush: number; merge: number }
+  reads: { gets: number; seeks: number; filterProbes: number; blocks: number; deviceReads: number }
+  memory: { memtables: number; cache: number; tableSummaries: number; jobs: number }
+  disk: { tables: number; log: number; live: number }
+  stalls: { count: number; ms: number }
+  largestJobBytes: number
+  levels: { nodes: number; slices: number; bytes: number }[]
+}
+
+/**
+ * The keys from `lower` up to but excluding `upper`. Here a key is a string with one character
+ * for each byte, so `<` compares keys as the store does.
+ */
+export interface KeyRange {
+  readonly lower: string
+  readonly upper: string
+}
+
+/** A range of keys in an immutable table. Its figures are estimates. */
+export interface Slice extends KeyRange {
+  /** Lasts until the slice is cut, moved or merged, or the store closes. */
+  readonly id: number
+  readonly table: number
+  readonly bytes: number
+  readonly entries: number
+  readonly tombstones: number
+  /** Nothing in it was written before this time. */
+  readonly oldestTime: number
+}
+
+export interface TreeNode extends KeyRange {
+  /** Newest first. */
+  readonly slices: readonly Slice[]
+  readonly bytes: number
+}
+
+/** Keeps `keep` nodes of a level, then replaces the next `remove` with `insert`. */
+export interface Splice {
+  keep: number
+  remove: number
+  insert: TreeNode[]
+}
+
+export interface JobReport {
+  kind: 'flush' | 'merge'
+  readBytes: number
+  writtenBytes: number
+  ms: number
+  /** For a merge: the generation from which it was planned. */
+  plan?: number
+  error?: VarveError
+}
+
+/** What has happened since the last `readTree`. */
+export interface TreeNews {
+  generation: number
+  levels: { id: number; splices: Splice[] }[]
+  merges: (KeyRange & { plan: number; topLevelId: number; bottomLevelId: number })[]
+  reports: JobReport[]
+  sealedMemtables: number
+  planners: number
+  policyState: string
+}
+
+interface NativeSelection extends KeyRange {
+  slices: number[]
+  level: number
+}
+
+export interface NativeMerge extends NativeSelection {
+  kind: 'merge'
+  cuts: string[]
+  tableBytes: number
+  filterBits: number
+  compress: boolean
+  ownNodes: boolean
+}
+
+export type NativeStep =
+  | { kind: 'addLevel' | 'removeLevel'; level: number }
+  | { kind: 'split' | 'join'; level: number; key: string }
+  | ({ kind: 'move' } & NativeSelection)
+  | NativeMerge

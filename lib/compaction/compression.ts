@@ -1,0 +1,28 @@
+import type { Compression } from '../bridge/types'
+import { KiB } from '../limits'
+import { totalBytes } from './geometry'
+import type { MergeStep, TreeView } from './policy'
+
+/** Data this old has outlived the burst that wrote it. */
+const COLD_AFTER_MS = 10 * 60_000
+
+/** Tables are hot if reads have wanted a block for each so many of their bytes. */
+const HOT_BYTES_PER_READ = 32 * KiB
+
+/**
+ * Whether a merge compresses its output. A compressed block cannot be read where it lies, so
+ * 'auto' spends that only on the last level, where most of the data is old and little read.
+ */
+export function compresses(
+  compression: Compression,
+  view: TreeView,
+  step: MergeStep,
+  readsOf: (tables: number[]) => number,
+): boolean {
+  if (compression !== 'auto') return compression === 'zstd'
+  if (step.level < view.levels.length - 1) return false
+  const bytes = totalBytes(step.slices)
+  const old = step.slices.filter((slice) => view.now - slice.oldestTime >= COLD_AFTER_MS)
+  if (totalBytes(old) * 2 <= bytes) return false
+  return readsOf(step.slices.map((slice) => slice.table)) * HOT_BYTES_PER_READ < bytes
+}

@@ -1,0 +1,51 @@
+import { EventEmitter } from 'node:events'
+import type { Session } from '../bridge/session'
+import type { Codec, KeyCodec } from '../codec'
+import type { Settings } from './options'
+import type { Pin } from './pin'
+import { Store, storeClosed } from './store'
+import type { WriteQueue } from './write-queue'
+
+/** What one `open` gave: its encodings, its share of the store, and the states that it has pinned. */
+export class Handle {
+  readonly events = new EventEmitter()
+  readonly pins = new Set<Pin>()
+  readonly store: Store
+  readonly session: Session
+  readonly writes: WriteQueue
+  readonly keys: KeyCodec<unknown>
+  readonly values: Codec<unknown>
+  readonly syncByDefault: boolean
+  isClosed = false
+  #closing: Promise<void> | undefined
+
+  constructor(session: Session, settings: Settings) {
+    this.store = Store.join(session, settings.policy, this.events)
+    this.session = session
+    this.writes = this.store.writes
+    this.keys = settings.keys
+    this.values = settings.values
+    this.syncByDefault = settings.sync
+  }
+
+  /** To be called after users' code, such as an encoding or a getter, has had its last chance to close. */
+  checkOpen(): void {
+    if (this.isClosed) throw storeClosed()
+  }
+
+  close(): Promise<void> {
+    if (this.isClosed) return this.#closing ?? Promise.resolve()
+    this.#stop()
+    return (this.#closing = this.store.leave(this.events))
+  }
+
+  closeSync(): void {
+    this.#stop()
+    this.store.leaveSync(this.events)
+  }
+
+  #stop(): void {
+    this.isClosed = true
+    for (const pin of this.pins) pin.drop()
+  }
+}

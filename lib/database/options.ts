@@ -1,0 +1,215 @@
+import { availableParallelism, totalmem } from 'node:os'
+import { resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import type { Compression, EngineOptions, IoEngine, IoMode, OpenRequest } from '../bridge/types'
+import {
+  checkBoolean,
+  checkChoice,
+  checkFields,
+  checkInteger,
+  checkObject,
+  type Fields,
+} from '../checks'
+import {
+  type Codec,
+  type KeyCodec,
+  keyCodec,
+  type KeyEncoding,
+  valueCodec,
+  type ValueEncoding,
+} from '../codec'
+import { leveled } from '../compaction/policies/leveled'
+import type { Policy } from '../compaction/policy'
+import { describe, invalidArgument, messageOf, type VarveError } from '../errors'
+import { GiB, KiB, MiB } from '../limits'
+
+/** Sizes are bytes. Each default is derived from `memory` and the machine. */
+export interface Tuning {
+  memtableBytes?: number
+  tableBytes?: number
+  segmentBytes?: number
+  maxOpenFiles?: number
+  /** How many merges may run at once. */
+  threads?: number
+}
+
+export interface OpenOptions<
+  KE extends KeyEncoding = KeyEncoding,
+  VE extends ValueEncoding = ValueEncoding,
+> {
+  /** One ceiling, in bytes, for memtables, cache, filters and indexes. The default is 256 MiB. */
+  memory?: number
+  io?: IoMode
+  ioEngine?: IoEngine
+  /** Whether writes survive a power cut unless they say otherwise. The default is false. */
+  sync?: boolean
+  createIfMissing?: boolean
+  errorIfExists?: boolean
+  tuning?: Tuning
+  keyEncoding?: KE
+  valueEncoding?: VE
+  compaction?: 'leveled' | Policy
+  compression?: Compression
+}
+
+/** Options that have been checked and completed. */
+export interface Settings {
+  request: OpenRequest
+  /** Those of the engine's options that the user chose. */
+  explicit: Partial<EngineOptions>
+  policy: Policy
+  keys: KeyCodec<unknown>
+  values: Codec<unknown>
+  sync: boolean
+}
+
+const NAMES = [
+  'memory',
+  'io',
+  'ioEngine',
+  'sync',
+  'createIfMissing',
+  'errorIfExists',
+  'tuning',
+  'keyEncoding',
+  'valueEncoding',
+  'compaction',
+  'compression',
+] satisfies (keyof OpenOptions)[]
+
+const CHOICES = {
+  io: ['auto', 'mmap', 'direct', 'buffered'],
+  ioEngine: ['auto', 'io_uring', 'aio', 'threads'],
+  compression: ['auto', 'none', 'zstd'],
+} as const
+
+const MIN_SIZE = 64 * KiB
+
+const TUNING_BOUNDS = {
+  memtableBytes: [MIN_SIZE, GiB],
+  tableBytes: [MIN_SIZE, 4 * GiB],
+  segmentBytes: [MIN_SIZE, 4 * GiB],
+  maxOpenFiles: [1, 1_000_000],
+  threads: [1, 64],
+} as const satisfies Record<keyof Tuning, readonly [number, number]>
+
+const POLICIES = { leveled }
+
+const DEFAULT_MEMORY = 256 * MiB
+const MIN_MEMORY = MiB
+
+export function checkPath(path: unknown): string {
+  let text = path
+  if (path instanceof URL) {
+    try {
+      text = fileURLToPath(path)
+    } catch (cause) {
+      throw invalidArgument(`The path must be a file URL: ${messageOf(cause)}`, { cause })
+    }
+  }
+  if (typeof text !== 'string')
+    throw invalidArgument(`The path must be a string or a file URL, not ${describe(path)}.`)
+  if (text === '' || text.includes('\0') || !text.isWellFormed()) {
+    throw invalidArgument('The path must not be empty, and must have no NUL and no lone surrogate.')
+  }
+  return resolve(text)
+}
+
+function checkPolicy(value: unknown): Policy {
+  const what = 'The option compaction'
+  if (typeof value === 'string')
+    return POLICIES[checkChoice(value, what, Object.keys(POLICIES) as 'leveled'[])]()
+  const { name, plan, backlog } = checkObject(value, what)
+  if (
+    typeof name !== 'string' ||
+    !name.isWellFormed() ||
+    typeof plan !== 'function' ||
+    typeof backlog !== 'function'
+  ) {
+    throw invalidArgument(`${what} must be a policy's name, or have name, plan() and backlog().`)
+  }
+  return value as Policy
+}
+
+function explicitOptions(given: Fields): Partial<EngineOptions> {
+  const explicit: Record<string, unknown> = {}
+  for (const [name, choices] of Object.entries(CHOICES)) {
+    if (given[name] !== undefined)
+      explicit[name] = checkChoice(given[name], `The option ${name}`, choices)
+  }
+  if (given.memory !== undefined)
+    explicit.memory = checkInteger(given.memory, 'The option memory', MIN_MEMORY)
+  if (given.tuning === undefined) return explicit
+  const tuning = checkFields(given.tuning, 'The option tuning', Object.keys(TUNING_BOUNDS))
+  for (const [name, [min, max]] of Object.entries(TUNING_BOUNDS)) {
+    if (tuning[name] !== undefined)
+      explicit[name] = checkInteger(tuning[name], `The option tuning.${name}`, min, max)
+  }
+  return explicit
+}
+
+function completeOptions(explicit: Partial<EngineOptions>, policy: Policy): EngineOptions {
+  const memory = explicit.memory ?? DEFAULT_MEMORY
+  // Three memtables may exist at once, and the cache needs the rest.
+  const memtableBytes = explicit.memtableBytes ?? Math.min(Math.floor(memory / 8), 128 * MiB)
+  if (memtableBytes > memory / 4) {
+    throw invalidArgument(
+      `The option tuning.memtableBytes must be at most a quarter of memory, which is ${memory}.`,
+    )
+  }
+  // A container's limit counts mapped pages too.
+  const usableBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity)
+  return {
+    io: 'auto',
+    ioEngine: 'auto',
+    compression: 'auto',
+    policy: policy.name,
+    memory,
+    mappableBytes: Math.max(0, Math.floor(usableBytes / 2) - memory),
+    memtableBytes,
+    tableBytes: Math.max(Math.floor(memtableBytes / 2), MIN_SIZE),
+    segmentBytes: memtableBytes,
+    maxOpenFiles: 128,
+    threads: Math.min(Math.ceil(availableParallelism() / 2), 4),
+    ...explicit,
+  }
+}
+
+export function checkOptions(options: unknown = {}): Settings {
+  const given = checkFields(options, 'The options', NAMES)
+  const flag = (name: string, otherwise: boolean): boolean =>
+    given[name] === undefined ? otherwise : checkBoolean(given[name], `The option ${name}`)
+
+  const explicit = explicitOptions(given)
+  const policy = given.compaction === undefined ? leveled() : checkPolicy(given.compaction)
+  if (given.compaction !== undefined) explicit.policy = policy.name
+  return {
+    request: {
+      ...completeOptions(explicit, policy),
+      createIfMissing: flag('createIfMissing', true),
+      errorIfExists: flag('errorIfExists', false),
+    },
+    explicit,
+    policy,
+    keys: keyCodec(given.keyEncoding),
+    values: valueCodec(given.valueEncoding),
+    sync: flag('sync', false),
+  }
+}
+
+/** A store that the process has open keeps its options. */
+export function conflictOf(
+  explicit: Partial<EngineOptions>,
+  actual: EngineOptions,
+): VarveError | undefined {
+  for (const [field, value] of Object.entries(explicit)) {
+    const inForce = actual[field as keyof EngineOptions]
+    if (value === inForce) continue
+    const name =
+      field === 'policy' ? 'compaction' : field in TUNING_BOUNDS ? `tuning.${field}` : field
+    return invalidArgument(
+      `The option ${name} is ${value}, but this process has the store open with ${inForce}. Leave it out, or close the store first.`,
+    )
+  }
+  return undefined
+}

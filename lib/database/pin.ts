@@ -1,0 +1,63 @@
+import type { Handle } from './handle'
+
+const abandoned = new FinalizationRegistry<Hold>((hold) => hold.release())
+
+/**
+ * A state of the store that is kept readable: the one after the writes that were called before
+ * it. If those are still waiting, it takes its place in line, and so must whatever reads it.
+ */
+export class Pin {
+  readonly #handle: Handle
+  #holds = 0
+  #seq: number | undefined
+
+  constructor(handle: Handle) {
+    this.#handle = handle
+    handle.pins.add(this)
+    handle.writes.inTurn(() => (this.#seq = handle.session.takeSnapshot()))
+  }
+
+  get isReady(): boolean {
+    return this.#seq !== undefined
+  }
+
+  /** Blocks unless it is ready. */
+  get seq(): number {
+    if (this.#seq === undefined) this.#handle.writes.drainSync()
+    return this.#seq ?? 0
+  }
+
+  /** Keeps the state until the hold is released, or `owner` is collected. */
+  hold(owner: object): Hold {
+    this.#holds++
+    return new Hold(owner, () => {
+      if (--this.#holds === 0) this.drop()
+    })
+  }
+
+  /** Lets the state go, once the reads in line have had it. */
+  drop(): void {
+    const { pins, writes, session } = this.#handle
+    if (pins.delete(this)) writes.afterWaiting(() => session.releaseSnapshot(this.#seq ?? 0))
+  }
+}
+
+export class Hold {
+  #onRelease: (() => void) | undefined
+
+  constructor(owner: object, onRelease: () => void) {
+    this.#onRelease = onRelease
+    abandoned.register(owner, this, this)
+  }
+
+  get isReleased(): boolean {
+    return this.#onRelease === undefined
+  }
+
+  release(): void {
+    const onRelease = this.#onRelease
+    this.#onRelease = undefined
+    abandoned.unregister(this)
+    onRelease?.()
+  }
+}

@@ -1,0 +1,22 @@
+import type { EngineStats } from '../bridge/types'
+
+/** Sizes are bytes. Counts run from when the process opened the store, over all its threads. */
+export interface Stats extends EngineStats {
+  /** `queued` is this thread's writes that are not committed yet. It is not part of `total`. */
+  memory: EngineStats['memory'] & { total: number; queued: number }
+  /** `live` is the part of the tables that the tree still uses. */
+  disk: EngineStats['disk'] & { total: number }
+}
+
+export function completeStats(stats: EngineStats, queued: number): Stats {
+  const { memory, disk } = stats
+  return {
+    ...stats,
+    memory: {
+      total: memory.memtables + memory.cache + memory.tableSummaries + memory.jobs,
+      ...memory,
+      queued,
+    },
+    disk: { total: disk.tables + disk.log, ...disk },
+  }
+}

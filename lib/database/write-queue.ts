@@ -1,0 +1,216 @@
+import { BatchBuffer } from '../bridge/batch-buffer'
+import type { Session } from '../bridge/session'
+import type { Scheduler } from '../compaction/scheduler'
+import { Deferred } from '../deferred'
+import { KiB } from '../limits'
+import { Syncer } from './syncer'
+import type { Throttle } from './throttle'
+
+/** Beyond this, a larger commit saves nothing and falls out of the processor's cache. */
+const FULL_BYTES = 128 * KiB
+
+const resolved = Promise.resolve()
+
+/** The writers of one commit. Those that want the same promise share it. */
+interface Writers {
+  written: Deferred | undefined
+  synced: Deferred | undefined
+}
+
+/** A commit that could not be made at once, or something that has to come after one. */
+interface Waiting {
+  job: { entries: Buffer; writers: Writers } | (() => void)
+  next: Waiting | undefined
+}
+
+/**
+ * Keeps a thread's writes in call order, and its reads behind them.
+ *
+ * Writes gather in `batch`, which commits at the end of the round of microtasks, when it is full,
+ * or when a read needs it. Almost always that happens right here. A commit that would have to wait
+ * for the device goes to another thread, and whatever follows it lines up until it is done.
+ */
+export class WriteQueue {
+  readonly batch = new BatchBuffer()
+  readonly syncer: Syncer
+  readonly #session: Session
+  readonly #scheduler: Scheduler
+  readonly #throttle: Throttle
+  readonly #fullBytes: number
+
+  #writers: Writers | undefined
+  #willCommit = false
+
+  #first: Waiting | undefined
+  #last: Waiting | undefined
+  #waitingBytes = 0
+
+  /** Of the commit on another thread. There is one whenever anything is waiting. */
+  #ticket: number | undefined
+
+  constructor(session: Session, scheduler: Scheduler, throttle: Throttle) {
+    this.#session = session
+    this.#scheduler = scheduler
+    this.#throttle = throttle
+    this.syncer = new Syncer(session)
+    this.#fullBytes = Math.min(FULL_BYTES, session.options.memtableBytes / 8)
+  }
+
+  get queuedBytes(): number {
+    return this.batch.size + this.#waitingBytes
+  }
+
+  /** Takes on what was just added to `batch`. */
+  accept(sync: boolean): Promise<void> {
+    const writers = (this.#writers ??= { written: undefined, synced: undefined })
+    const { promise } = sync
+      ? (writers.synced ??= new Deferred())
+      : (writers.written ??= new Deferred())
+    if (this.batch.size >= this.#fullBytes) {
+      this.#commit(writers)
+    } else if (!this.#willCommit) {
+      this.#willCommit = true
+      void resolved.then(this.#endRound)
+    }
+    return promise
+  }
+
+  /** Commits what was just added to `batch`, and everything before it. */
+  acceptSync(sync: boolean): void {
+    const bytes = this.batch.size
+    this.#commitSync()
+    if (sync) this.#session.doSync('sync')
+    this.#throttle.afterSync(bytes)
+  }
+
+  /** Commits earlier writes if that takes no waiting. True if none is left. */
+  tryDrain(): boolean {
+    if (this.#writers) this.#commit(this.#writers)
+    return this.#ticket === undefined
+  }
+
+  /** Blocks until earlier writes are committed. Their failures go to their own promises. */
+  drainSync(): void {
+    if (!this.tryDrain()) this.#finishWaiting()
+  }
+
+  /** Runs `job`, which must not throw, between earlier writes and later ones. */
+  inTurn(job: () => void): void {
+    if (this.tryDrain()) job()
+    else this.#line(job)
+  }
+
+  /** The same, with a promise of what `job` gives. */
+  promiseInTurn<T>(job: () => T | Promise<T>): Promise<T> {
+    const outcome = new Deferred<T>()
+    this.inTurn(() => {
+      try {
+        outcome.resolve(job())
+      } catch (error) {
+        outcome.reject(error)
+      }
+    })
+    return outcome.promise
+  }
+
+  /** Runs `job`, which must not throw, after the jobs that are waiting. It hurries no write. */
+  afterWaiting(job: () => void): void {
+    if (this.#ticket === undefined) job()
+    else this.#line(job)
+  }
+
+  readonly #endRound = (): void => {
+    this.#willCommit = false
+    this.tryDrain()
+  }
+
+  #commit(writers: Writers): void {
+    const { batch } = this
+    this.#writers = undefined
+    if (this.#ticket === undefined && this.#tryCommit(writers)) return
+    const entries = batch.take()
+    this.#waitingBytes += entries.length
+    if (this.#ticket === undefined) this.#startCommit(entries, writers)
+    else this.#line({ entries, writers })
+  }
+
+  /** Commits `batch`, or fails its writers. False if it would have to wait. */
+  #tryCommit(writers: Writers): boolean {
+    const { bytes, size } = this.batch
+    let generation: number | undefined
+    try {
+      generation = this.#session.tryCommit(bytes, size)
+    } catch (error) {
+      this.batch.truncate(0)
+      fail(writers, error)
+      return true
+    }
+    if (generation === undefined) return false
+    this.batch.truncate(0)
+    this.#succeed(writers, size)
+    this.#scheduler.notice(generation)
+    return true
+  }
+
+  #commitSync(): void {
+    this.#finishWaiting()
+    const writers = this.#writers
+    this.#writers = undefined
+    let generation: number
+    try {
+      generation = this.#session.commitSync(this.batch.bytes, this.batch.size)
+    } catch (error) {
+      if (writers) fail(writers, error)
+      throw error
+    } finally {
+      this.batch.truncate(0)
+    }
+    if (writers) this.#succeed(writers, 0)
+    this.#scheduler.notice(generation)
+  }
+
+  #startCommit(entries: Buffer, writers: Writers): void {
+    this.#ticket = this.#session.startCommit(entries, (error) => {
+      this.#waitingBytes -= entries.length
+      if (error) fail(writers, error)
+      else this.#succeed(writers, entries.length)
+      this.#advance()
+    })
+  }
+
+  /** Works through the line, up to its next commit. */
+  #advance(): void {
+    for (let waiting = this.#first; waiting; waiting = this.#first) {
+      this.#first = waiting.next
+      if (!this.#first) this.#last = undefined
+      if (typeof waiting.job !== 'function')
+        return this.#startCommit(waiting.job.entries, waiting.job.writers)
+      waiting.job()
+    }
+    this.#ticket = undefined
+  }
+
+  #finishWaiting(): void {
+    while (this.#ticket !== undefined) this.#session.finish(this.#ticket)
+  }
+
+  #line(job: Waiting['job']): void {
+    const waiting: Waiting = { job, next: undefined }
+    if (this.#last) this.#last.next = waiting
+    else this.#first = waiting
+    this.#last = waiting
+  }
+
+  #succeed({ written, synced }: Writers, bytes: number): void {
+    const pause = this.#throttle.after(bytes)
+    written?.resolve(pause)
+    if (!synced) return
+    const durable = this.syncer.sync()
+    synced.resolve(pause ? durable.then(() => pause) : durable)
+  }
+}
+
+function fail({ written, synced }: Writers, error: unknown): void {
+  written?.reject(error)
+  synced?.reject(error)
+}
