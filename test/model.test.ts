@@ -1,0 +1,63 @@
+import { leveled } from 'varve/policies'
+import { describe, expect, test } from 'vitest'
+import { type Coverage, runModel } from './support/model/runner'
+import { seeds } from './support/random'
+import { MiB, TINY } from './support/stores'
+import { IO_ENGINES, IO_MODES, requireIo } from './support/system'
+
+function expectDeepTree(coverage: Coverage): void {
+  expect(coverage.flushedBytes).toBeGreaterThan(MiB)
+  expect(coverage.mergedBytes).toBeGreaterThan(MiB)
+  expect(coverage.levelsWithData).toBeGreaterThanOrEqual(3)
+}
+
+const cases = IO_MODES.flatMap((io) =>
+  IO_ENGINES.flatMap((ioEngine) =>
+    (['none', 'zstd'] as const).map((compression) => ({ io, ioEngine, compression })),
+  ),
+)
+
+describe('random operations agree with a sorted map', () => {
+  for (const [index, options] of cases.entries()) {
+    const { io, ioEngine, compression } = options
+    for (const seed of seeds(index + 1)) {
+      test(`io ${io}, ${ioEngine}, compression ${compression}, seed ${seed}`, async (context) => {
+        await requireIo(context, options)
+        const compaction = leveled({ ratio: 3, depth: 2 })
+        const coverage = await runModel({ seed, options: { ...TINY, ...options, compaction } })
+        expectDeepTree(coverage)
+        expect(coverage.io.engine).toBe(ioEngine)
+        if (io !== 'auto') expect(coverage.io.mode).toBe(io)
+        if (io === 'direct') expect(coverage.deviceReads).toBeGreaterThan(0)
+      })
+    }
+  }
+
+  test.for(seeds(101))('as text, under the default policy, seed %i', async (seed) => {
+    expectDeepTree(await runModel({ seed, text: true, options: TINY, steps: 2500 }))
+  })
+
+  test.for(seeds(102))('with other options at each open, seed %i', async (seed) => {
+    const coverage = await runModel({
+      seed,
+      rounds: 10,
+      steps: 400,
+      options: (random) => ({
+        ...TINY,
+        io: random.pick(['auto', 'mmap', 'buffered']),
+        compression: random.pick(['auto', 'none', 'zstd']),
+        compaction: leveled({
+          ratio: random.pick([2, 3, 10]),
+          depth: random.between(1, 3),
+          filterBits: random.pick([0, 10]),
+        }),
+        tuning: {
+          ...TINY.tuning,
+          maxOpenFiles: random.pick([1, 4, 128]),
+          threads: random.between(1, 4),
+        },
+      }),
+    })
+    expectDeepTree(coverage)
+  })
+})
