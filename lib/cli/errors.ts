@@ -1,0 +1,2 @@
+/** The command was called wrongly, whatever the store holds. */
+export class UsageError extends Error {}

@@ -1,0 +1,34 @@
+/** The reader has gone, as `head` does once it has enough. That is not a failure. */
+export class OutputClosed extends Error {}
+
+const CHUNK_CHARACTERS = 64 * 1024
+
+/** Resolves once stdout has taken `data`, so that a slow reader holds the caller back. */
+export function write(data: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(data, (error?: NodeJS.ErrnoException | null) => {
+      if (!error) resolve()
+      else if (error.code === 'EPIPE') reject(new OutputClosed())
+      else reject(new Error(`Writing the output failed: ${error.message}`))
+    })
+  })
+}
+
+/** Writes a line for each item, in chunks. The lines before a failure are still written. */
+export async function writeLines<T>(
+  items: Iterable<T>,
+  lineOf: (item: T) => string,
+): Promise<void> {
+  let chunk = ''
+  try {
+    for (const item of items) {
+      chunk += `${lineOf(item)}\n`
+      if (chunk.length < CHUNK_CHARACTERS) continue
+      const full = chunk
+      chunk = ''
+      await write(full)
+    }
+  } finally {
+    if (chunk) await write(chunk)
+  }
+}

@@ -1,0 +1,84 @@
+import { readFileSync } from 'node:fs'
+import { Command, InvalidArgumentError, Option } from 'commander'
+import { get, put, remove, scan, stats } from './commands'
+import { ENCODINGS } from './notation'
+import { errorLine } from './text'
+
+const FOOTER = `
+Put -- before a key or value that starts with a dash.
+Exit status: 0 done, 1 failed or not found, 2 wrong call.`
+
+function version(): string {
+  const manifest = readFileSync(require.resolve('../../package.json'), 'utf8')
+  return (JSON.parse(manifest) as { version: string }).version
+}
+
+function parseLimit(text: string): number {
+  const limit = Number(text)
+  if (/^\d+$/.test(text) && Number.isSafeInteger(limit)) return limit
+  throw new InvalidArgumentError('It must be a whole number, 0 or more.')
+}
+
+function encodingOption(role: 'key' | 'value'): Option {
+  return new Option(`--${role}-encoding <name>`, `how ${role}s are written`)
+    .choices(ENCODINGS)
+    .default('utf8')
+}
+
+/** Commander puts its suggestion on a second line. */
+function oneLine(message: string): string {
+  return errorLine(message.trim().replace('error: ', '').replace('\n(', ' ('))
+}
+
+export function makeProgram(): Command {
+  const program = new Command('varve')
+    .description('Read and write a Varve store.')
+    .version(version(), '--version')
+    // Or `put DIR KEY --version` would print the version and claim success.
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: (message, print) => print(oneLine(message)) })
+    .addHelpText('afterAll', FOOTER)
+
+  const command = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .argument('<dir>', "the store's directory")
+      .option('--json', 'print any data as JSON, one object a line')
+
+  command('get', 'print a value: exactly, unless to a terminal')
+    .argument('<key>')
+    .addOption(encodingOption('key'))
+    .addOption(encodingOption('value'))
+    .action(get)
+
+  command('put', 'store a value durably, creating the store if need be')
+    .argument('<key>')
+    .argument('<value>', 'the value, or - to read it from standard input')
+    .addOption(encodingOption('key'))
+    .addOption(encodingOption('value'))
+    .action(put)
+
+  command('delete', 'remove a key durably, if it is there')
+    .argument('<key>')
+    .addOption(encodingOption('key'))
+    .action(remove)
+
+  command('scan', 'print keys and values in order, one row a line')
+    .option('--prefix <key>', 'only keys that start with this')
+    .option('--gt <key>', 'only keys above this')
+    .option('--gte <key>', 'only keys at or above this')
+    .option('--lt <key>', 'only keys below this')
+    .option('--lte <key>', 'only keys at or below this')
+    .option('--limit <rows>', 'stop after this many rows', parseLimit)
+    .option('--reverse', 'start from the last key')
+    .option('--keys-only', 'leave out the values')
+    .addOption(encodingOption('key'))
+    .addOption(encodingOption('value'))
+    .action(scan)
+
+  command('stats', "print the store's sizes, shape and I/O path").action(stats)
+
+  return program
+}

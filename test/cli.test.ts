@@ -1,0 +1,196 @@
+import { spawn, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { open, openSync } from 'varve'
+import { afterAll, describe, expect, test } from 'vitest'
+import { version } from '../package.json'
+
+const main = path.resolve(__dirname, '../dist/cli/main.js')
+const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-cli-'))
+afterAll(() => fs.rmSync(scratch, { recursive: true }))
+
+const everyByte = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte))
+const done = { status: 0, stdout: '', stderr: '' }
+
+let stores = 0
+const newPath = () => path.join(scratch, `store-${stores++}`)
+
+function storeOf(rows: (string | Buffer)[][]): string {
+  const directory = newPath()
+  const db = openSync(directory, { keyEncoding: 'buffer', valueEncoding: 'buffer' })
+  for (const [key, value] of rows) db.putSync(Buffer.from(key), Buffer.from(value))
+  db.closeSync()
+  return directory
+}
+
+function varve(args: string[], input?: string | Buffer, encoding: BufferEncoding = 'utf8') {
+  const { status, stdout, stderr } = spawnSync(process.execPath, [main, ...args], { input })
+  return { status, stdout: stdout.toString(encoding), stderr: stderr.toString() }
+}
+
+/** In `script`, "$@" runs the command. */
+function inShell(script: string, args: string[]) {
+  const command = ['-o', 'pipefail', '-c', script, 'bash', process.execPath, main, ...args]
+  const { status, stdout, stderr } = spawnSync('bash', command, { encoding: 'utf8' })
+  return { status, stdout, stderr }
+}
+
+function expectFailure(result: ReturnType<typeof varve>, status: number, text: string) {
+  expect(result).toEqual({ status, stdout: '', stderr: expect.stringMatching(/^varve: .*\n$/) })
+  expect(result.stderr).toContain(text)
+}
+
+test('put creates a store, get reads it, and delete removes a key', () => {
+  const store = newPath()
+  expect(varve(['put', store, 'clé', 'two\nlines'])).toEqual(done)
+  expect(varve(['get', store, 'clé'])).toEqual({ ...done, stdout: 'two\nlines' })
+  expect(varve(['get', store, 'clé', '--json']).stdout).toBe(
+    '{"key":"clé","value":"two\\nlines"}\n',
+  )
+  expect(varve(['delete', store, 'clé'])).toEqual(done)
+  expectFailure(varve(['get', store, 'clé']), 1, 'not found')
+  expect(varve(['delete', store, 'clé'])).toEqual(done)
+})
+
+test('empty arguments, and those that look like flags, can be stored', () => {
+  const store = newPath()
+  expect(varve(['put', store, '', ''])).toEqual(done)
+  expect(varve(['put', store, '--', '--json', '--version'])).toEqual(done)
+  expect(varve(['scan', store]).stdout).toBe('\t\n--json\t--version\n')
+})
+
+test.each([['get', 'k'], ['delete', 'k'], ['scan'], ['stats']])(
+  '%s creates no store',
+  (command, ...args) => {
+    const store = newPath()
+    expectFailure(varve([command, store, ...args]), 1, store)
+    expect(fs.existsSync(store)).toBe(false)
+    fs.mkdirSync(store)
+    expectFailure(varve([command, store, ...args]), 1, store)
+    expect(fs.readdirSync(store)).toEqual([])
+  },
+)
+
+test('a store that another process has open is refused', async () => {
+  const store = newPath()
+  const db = await open(store)
+  expectFailure(varve(['put', store, 'k', 'v']), 1, store)
+  await db.close()
+})
+
+test.each([
+  [['scna', 'DIR'], 'Did you mean scan?'],
+  [['put', 'DIR', 'k'], 'value'],
+  [['put', 'DIR', 'k', 'v', 'extra'], 'too many'],
+  [['put', 'DIR', 'k', '--version'], 'unknown option'],
+  [['put', 'DIR', 'k', 'v', '--key-encoding', 'utf\x1b'], 'utf\\x1b'],
+  [['put', 'DIR', 'abc', 'v', '--key-encoding', 'hex'], 'key is not valid hex'],
+  [['put', 'DIR', 'k', 'a*b=', '--value-encoding', 'base64'], 'value is not valid base64'],
+  [['put', 'DIR', 'k\ufffd', 'v'], '--key-encoding'],
+  [['put', '', 'k', 'v'], 'path'],
+  [['scan', 'DIR', '--limit', '-1'], '--limit'],
+  [['scan', 'DIR', '--limit', '1.5'], '--limit'],
+])('%j is a wrong call', (args, text) => {
+  const store = newPath()
+  expectFailure(varve(args.map((arg) => (arg === 'DIR' ? store : arg))), 2, text)
+  expect(fs.existsSync(store)).toBe(false)
+})
+
+test('an oversized key is a wrong call', () => {
+  expectFailure(varve(['put', storeOf([]), 'k'.repeat(65_536), 'v']), 2, '65535')
+})
+
+test('help and version are data, unless no command was given', () => {
+  expect(varve(['--version'])).toEqual({ ...done, stdout: `${version}\n` })
+  expect(varve(['scan', '--help'])).toEqual({ ...done, stdout: expect.stringContaining('--gte') })
+  expect(varve([])).toEqual({ status: 2, stdout: '', stderr: expect.stringContaining('Usage') })
+})
+
+test('stats prints the same figures as text and as JSON', () => {
+  const store = storeOf([['k', 'v']])
+  const { io, disk } = JSON.parse(varve(['stats', store, '--json']).stdout)
+  expect(disk.total).toBeGreaterThan(0)
+  expect(varve(['stats', store]).stdout.split('\n')).toContain(`io.engine\t${io.engine}`)
+})
+
+describe('bytes', () => {
+  test('any bytes go in through stdin and come out through a pipe', () => {
+    const store = newPath()
+    expect(varve(['put', store, 'FF00', '-', '--key-encoding=hex'], everyByte)).toEqual(done)
+    const get = ['get', store, '/wA=', '--key-encoding=base64']
+    expect(varve(get, '', 'hex').stdout).toBe(everyByte.toString('hex'))
+
+    const base64 = varve([...get, '--value-encoding=base64']).stdout
+    expect(varve(['put', store, 'copy', '-', '--value-encoding=base64'], base64)).toEqual(done)
+    expect(varve(['get', store, 'copy'], '', 'hex').stdout).toBe(everyByte.toString('hex'))
+  })
+
+  test('scan escapes what is not plain text, and printf undoes it', () => {
+    const text = Buffer.from('\ufeffé😀\\n\t\n\x1b[2J\x7f\u009b\u2028\u202e')
+    const value = Buffer.concat([text, everyByte, text, Buffer.from('eda080f09f', 'hex')])
+    const store = storeOf([['a\tb', value]])
+    const { stdout } = varve(['scan', store])
+    expect(stdout).toMatch(/^a\\tb\t\ufeffé😀\\\\n\\t\\n\\x1b\[2J[^\p{Cc}\u2028\u202e\ufffd]+\n$/u)
+    const printed = spawnSync('bash', ['-c', 'printf %b "$0"', stdout.slice(5, -1)]).stdout
+    expect(printed).toEqual(value)
+  })
+
+  test('get escapes for a terminal', () => {
+    const store = storeOf([['k', 'a\x1b[2Jb']])
+    const { stdout } = inShell('script -qec "${*@Q}" /dev/null', ['get', store, 'k'])
+    expect(stdout).toBe('a\\x1b[2Jb\r\n')
+  })
+
+  test('JSON escapes controls, and refuses bytes that it cannot hold', () => {
+    const store = storeOf([
+      ['a', '\x7f\u009b'],
+      ['b', Buffer.of(0xff)],
+    ])
+    expect(varve(['scan', store, '--json'])).toEqual({
+      status: 1,
+      stdout: '{"key":"a","value":"\\u007f\\u009b"}\n',
+      stderr: expect.stringContaining('--value-encoding'),
+    })
+    expect(varve(['get', store, 'b', '--json', '--value-encoding=hex']).stdout).toBe(
+      '{"key":"b","value":"ff"}\n',
+    )
+  })
+})
+
+describe('scan', () => {
+  const small = storeOf(['a', 'b1', 'b2', 'c'].map((key) => [key, key.toUpperCase()]))
+  const rows = Array.from({ length: 20_000 }, (_, i) => [String(100_000 + i), 'v'.repeat(100)])
+  const large = storeOf(rows)
+
+  test.each([
+    ['--prefix b', 'b1\tB1\nb2\tB2\n'],
+    ['--gt a --lt c --keys-only', 'b1\nb2\n'],
+    ['--gte b2 --lte c --keys-only', 'b2\nc\n'],
+    ['--reverse --limit 2 --keys-only --json', '{"key":"c"}\n{"key":"b2"}\n'],
+    ['--prefix 63 --key-encoding hex', '63\tC\n'],
+    ['--limit 0', ''],
+  ])('%s', (flags, stdout) => {
+    expect(varve(['scan', small, ...flags.split(' ')])).toEqual({ ...done, stdout })
+  })
+
+  test('waits for a slow reader, and then gives it every row', async () => {
+    const child = spawn(process.execPath, [main, 'scan', large])
+    await once(child.stdout, 'readable')
+    // Had it queued all its output in memory, it would have closed the store.
+    expectFailure(varve(['stats', large]), 1, large)
+    const output = Buffer.concat(await child.stdout.toArray()).toString()
+    expect(output === rows.map((row) => `${row.join('\t')}\n`).join('')).toBe(true)
+    if (child.exitCode === null) await once(child, 'exit')
+    expect(child.exitCode).toBe(0)
+  })
+
+  test('ends quietly when its reader leaves', () => {
+    expect(inShell('"$@" | head -c 6', ['scan', large])).toEqual({ ...done, stdout: '100000' })
+  })
+
+  test('fails when its output cannot be written', () => {
+    expectFailure(inShell('"$@" > /dev/full', ['scan', small]), 1, 'ENOSPC')
+  })
+})
