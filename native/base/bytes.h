@@ -27,6 +27,13 @@ constexpr uint64_t AlignUp(uint64_t value, uint64_t unit) {
   return AlignDown(value + unit - 1, unit);
 }
 
+inline constexpr size_t kCacheLineBytes = 64;
+
+// Starts fetching bytes that are about to be read out of order, so that their misses overlap.
+inline void Prefetch(const char* at, size_t size) {
+  for (size_t offset = 0; offset < size; offset += kCacheLineBytes) __builtin_prefetch(at + offset);
+}
+
 template <typename T>
 T Load(const char* at) {
   T value;

@@ -6,6 +6,16 @@
 
 namespace varve {
 
+namespace {
+
+// The runs share the half of a job's memory that its output does not take.
+size_t ReadBufferBytes(const Options& options, size_t runs) {
+  const size_t share = options.job_bytes() / 2 / (runs * SequentialReader::kBuffers);
+  return std::clamp<size_t>(AlignDown(share, kPageBytes), 2 * kPageBytes, 512 * kKiB);
+}
+
+}  // namespace
+
 Status Merger::Submit(const Plan& plan) {
   Merges accepted;
   VARVE_RETURN_IF_ERROR(core_.timeline->Update([&](View& next) {
@@ -51,8 +61,7 @@ Status Merger::Run(const std::shared_ptr<const Merge>& merge) {
 
 Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, std::vector<Slice>* outputs) {
   const std::vector<std::vector<Slice>> runs = ArrangeInRuns(merge.inputs);
-  const size_t buffer_bytes =
-      JobBufferBytes(core_.options, runs.size() * SequentialReader::kBuffers);
+  const size_t buffer_bytes = ReadBufferBytes(core_.options, runs.size());
   RewriteInput input;
   std::deque<BlockStream> streams;
   Iterators iterators;

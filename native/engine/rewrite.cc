@@ -4,15 +4,9 @@
 
 namespace varve {
 
-size_t JobBufferBytes(const Options& options, size_t count) {
-  return std::clamp<size_t>(AlignDown(options.job_bytes() / 2 / count, kPageBytes), 2 * kPageBytes,
-                            512 * kKiB);
-}
-
 Status Rewrite(Core& core, TransferQueue& queue, RewriteInput& input, const MergeOutput& layout,
                std::vector<Slice>* outputs) {
-  SequentialWriter writer(queue,
-                          std::bit_floor(JobBufferBytes(core.options, SequentialWriter::kBuffers)));
+  SequentialWriter writer(queue, core.options.job_bytes() / 2);
   Retention retention(core.timeline->Snapshots(), std::move(input.tombstones),
                       std::move(input.older_ranges));
   TableOutput output(*core.tables, writer, retention, layout,

@@ -18,10 +18,8 @@ struct RewriteInput {
   const std::atomic<bool>* cancelled = nullptr;
 };
 
-// The size of each of `count` I/O buffers that share half of a job's memory.
-size_t JobBufferBytes(const Options& options, size_t count);
-
-// On success the files of `outputs` are durable, names included. On failure none remain.
+// Takes half of a job's memory. On success the files of `outputs` are durable, names included. On
+// failure none remain.
 Status Rewrite(Core& core, TransferQueue& queue, RewriteInput& input, const MergeOutput& layout,
                std::vector<Slice>* outputs);
 

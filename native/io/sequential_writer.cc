@@ -7,13 +7,17 @@ constexpr size_t kWritebackBytes = 4 * kMiB;
 
 }  // namespace
 
-SequentialWriter::SequentialWriter(TransferQueue& queue, size_t buffer_bytes) : queue_(queue) {
-  for (Transfer& transfer : transfers_) transfer.memory = Region::Anonymous(buffer_bytes);
-}
-
 void SequentialWriter::Start(std::unique_ptr<File> file) {
   file_ = std::move(file);
-  submitted_ = written_back_ = 0;
+  submitted_ = written_back_ = current_ = 0;
+  // A buffered file needs one buffer, and the larger the better: the page cache holds a write of
+  // 2 MiB as one huge page, which a mapping then takes in with one fault.
+  const size_t count = file_->alignment() > 1 ? kBuffers : 1;
+  for (size_t i = 0; i < kBuffers; ++i) {
+    Region& memory = transfers_[i].memory;
+    const size_t size = i < count ? memory_bytes_ / count : 0;
+    if (memory.size() != size) memory = size > 0 ? Region::Anonymous(size) : Region();
+  }
 }
 
 void SequentialWriter::Append(Bytes bytes) {

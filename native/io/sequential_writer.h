@@ -10,10 +10,10 @@ namespace varve {
 // After a failure appends do nothing, and status() and Finish() report it.
 class SequentialWriter {
  public:
-  static constexpr size_t kBuffers = 3;
-
-  // `queue` must outlive the writer. `buffer_bytes` is a multiple of kPageBytes.
-  SequentialWriter(TransferQueue& queue, size_t buffer_bytes);
+  // `queue` must outlive the writer. Its buffers take about `memory_bytes` together.
+  SequentialWriter(TransferQueue& queue, size_t memory_bytes)
+      : queue_(queue),
+        memory_bytes_(std::bit_floor(std::max(memory_bytes, kBuffers * kPageBytes))) {}
   SequentialWriter(const SequentialWriter&) = delete;
   SequentialWriter& operator=(const SequentialWriter&) = delete;
   ~SequentialWriter() { FinishTransfers(); }
@@ -31,11 +31,14 @@ class SequentialWriter {
   Status Finish();
 
  private:
+  static constexpr size_t kBuffers = 4;
+
   void SubmitBuffer();
   void FinishTransfers();
   void Note(Status status);
 
   TransferQueue& queue_;
+  const size_t memory_bytes_;
   std::unique_ptr<File> file_;
   std::array<Transfer, kBuffers> transfers_;
   size_t current_ = 0;

@@ -8,7 +8,6 @@ namespace varve {
 namespace {
 
 constexpr size_t kMinSlots = 256;
-constexpr size_t kCacheLineBytes = 64;
 constexpr size_t kHugePageBytes = 2 * kMiB;
 constexpr uint64_t kHashBits = ~uint64_t{0} << 32;
 

@@ -45,8 +45,7 @@ class MemtableIterator final : public EntryIterator {
   void SettleFrom(size_t index) {
     for (index_ = index; index_ < keys_->size(); index_ += step_) {
       if (const size_t ahead = index_ + kPrefetchDistance * step_; ahead < keys_->size()) {
-        const char* record = arena_ + keys_->record(ahead);
-        for (size_t line = 0; line < 3; ++line) __builtin_prefetch(record + 64 * line);
+        Prefetch(arena_ + keys_->record(ahead), 3 * kCacheLineBytes);
       }
       const KeyRecord key(arena_ + keys_->record(index_));
       if (const ArenaOffset version = VersionAt(arena_, key, snapshot_))

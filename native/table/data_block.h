@@ -58,6 +58,10 @@ class DataBlock {
   // size() is 0 if `bytes` cannot be a block.
   explicit DataBlock(Bytes bytes) : data_(bytes.data()) {
     if (bytes.size() < kTailBytes) return;
+    // The slots of a typical block, and the page on which it starts.
+    const size_t tail = std::min(bytes.size(), 5 * kCacheLineBytes);
+    Prefetch(&bytes.back() + 1 - tail, tail);
+    Prefetch(data_, 1);
     const size_t count = Load<uint16_t>(&bytes.back() - 1);
     if (count * kSlotBytes + kTailBytes > bytes.size()) return;
     count_ = count;
@@ -84,6 +88,11 @@ class DataBlock {
     entry->key = {at, key_size};
     entry->payload = {at + key_size, payload_size};
     return true;
+  }
+
+  // For entries that are about to be read, from this one on.
+  void PrefetchEntry(size_t index, size_t lines) const {
+    Prefetch(data_ + LoadAt<uint16_t>(offsets(), index), lines * kCacheLineBytes);
   }
 
   // The first index at or after `from` whose key might have this hash, or size().

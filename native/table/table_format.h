@@ -77,6 +77,12 @@ class PartitionIndex {
     return filter::MayContain(filter_, partition_->filter_lines, key_hash);
   }
 
+  // The first block that could hold `key`, or size().
+  size_t BlockOf(Bytes key) const {
+    Prefetch(offsets(), size() * (sizeof(uint32_t) + sizeof(uint64_t)) + kCacheLineBytes);
+    return separators().LowerBound(key);
+  }
+
   KeyIndex separators() const { return KeyIndex(offsets() + (size() + 1) * sizeof(uint32_t)); }
 
   BlockHandle handle(size_t index) const {

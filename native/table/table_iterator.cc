@@ -26,8 +26,9 @@ void TableIterator::Seek(Bytes bound) {
     entry_at_ = data_.size() - 1;
   } else {
     if (!EnterPartition(partition)) return;
-    if (!EnterBlock(std::min(index_.separators().LowerBound(key), index_.size() - 1))) return;
+    if (!EnterBlock(std::min(index_.BlockOf(key), index_.size() - 1))) return;
     entry_at_ = data_.LowerBound(key) - (forward() ? 0 : 1);
+    if (entry_at_ < data_.size()) data_.PrefetchEntry(entry_at_, 12);
   }
   Settle();
 }

@@ -9,6 +9,7 @@ bool FindInBlock(const Table& table, const HashedKey& key, Seq snapshot, BlockLo
   if (block.size() == 0) return loader.Check(table.Malformed());
   for (size_t at = block.NextCandidate(key.hash, 0); at < block.size();
        at = block.NextCandidate(key.hash, at + 1)) {
+    block.PrefetchEntry(at, 3);
     if (!block.Read(at, &found->entry)) return loader.Check(table.Malformed());
     if (found->entry.key == key.bytes && found->entry.seq <= snapshot) return true;
   }
@@ -36,11 +37,10 @@ bool TableLookup::Find(const HashedKey& key, Seq snapshot, BlockLoader& loader,
     loader.counters().filter_probes.Bump();
     if (!index.MayContain(key.hash)) return false;
 
-    const KeyIndex separators = index.separators();
-    for (size_t at = separators.LowerBound(key.bytes); at < index.size(); ++at) {
+    for (size_t at = index.BlockOf(key.bytes); at < index.size(); ++at) {
       if (!loader.FetchData(*table_, index, at, Direction::kForward, &found->block)) return false;
       if (FindInBlock(*table_, key, snapshot, loader, found)) return true;
-      if (!loader.ok() || !separators.KeyEquals(at, key.bytes)) return false;
+      if (!loader.ok() || !index.separators().KeyEquals(at, key.bytes)) return false;
     }
   }
   return false;
