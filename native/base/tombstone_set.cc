@@ -5,50 +5,44 @@ namespace varve {
 void TombstoneSet::Add(RangeTombstone tombstone) {
   const KeyRange& range = tombstone.range;
   if (range.empty()) return;
-  if (steps_.empty()) steps_.emplace("", 0);
-  auto end = steps_.end();
-  if (!range.upper.empty())
-    end = steps_.try_emplace(range.upper, StepAt(range.upper)->second).first;
-  steps_.erase(steps_.lower_bound(range.lower), end);
-  steps_.emplace(range.lower, tombstone.seq);
+  if (skyline_.empty()) skyline_.emplace("", 0);
+  const auto step_from = [this](const std::string& key) {
+    return skyline_.try_emplace(key, std::prev(skyline_.upper_bound(key))->second).first;
+  };
+  const auto end = range.upper.empty() ? skyline_.end() : step_from(range.upper);
+  Steps& covered = covered_.emplace_back();
+  for (auto step = step_from(range.lower); step != end;) {
+    covered.insert(covered.end(), skyline_.extract(step++));
+  }
+  skyline_.emplace(range.lower, covered_.size());
   list_.push_back(std::move(tombstone));
 }
 
-RangeView TombstoneSet::RangeOf(Steps::const_iterator step) const {
-  const auto next = std::next(step);
-  return {step->first, next == steps_.end() ? Bytes() : next->first};
-}
-
-Seq TombstoneSet::SeqAt(Bytes key, Seq snapshot) const {
-  if (empty()) return 0;
-  const Seq newest = StepAt(key)->second;
-  return newest <= snapshot ? newest : CoverAt(key, snapshot).seq;
+Seq TombstoneSet::Find(Bytes key, Seq snapshot, RangeView* same) const {
+  for (const Steps* steps = &skyline_; !steps->empty();) {
+    const auto next = steps->upper_bound(key);
+    const auto& [lower, position] = *std::prev(next);
+    *same = same->Intersect(RangeView{lower, next == steps->end() ? Bytes() : next->first});
+    if (position == 0) break;
+    if (list_[position - 1].seq <= snapshot) return list_[position - 1].seq;
+    steps = &covered_[position - 1];
+  }
+  return 0;
 }
 
 Cover TombstoneSet::CoverAt(Bytes key, Seq snapshot) const {
-  if (empty()) return {};
-  const auto step = StepAt(key);
-  if (step->second <= snapshot) return {step->second, RangeOf(step).copy()};
-
   RangeView same;
-  for (size_t i =
-           PartitionPoint(0, list_.size(), [&](size_t at) { return list_[at].seq <= snapshot; });
-       i-- > 0;) {
-    const KeyRange& range = list_[i].range;
-    if (range.Contains(key)) return {list_[i].seq, same.Intersect(range).copy()};
-    if (key < range.lower) {
-      same.upper = MinUpper(same.upper, range.lower);
-    } else {
-      same.lower = std::max<Bytes>(same.lower, range.upper);
-    }
-  }
-  return {0, same.copy()};
+  const Seq seq = Find(key, snapshot, &same);
+  return {seq, same.copy()};
 }
 
 std::vector<RangeTombstone> TombstoneSet::Skyline() const {
   std::vector<RangeTombstone> skyline;
-  for (auto step = steps_.begin(); step != steps_.end(); ++step) {
-    if (step->second != 0) skyline.push_back({RangeOf(step).copy(), step->second});
+  for (auto next = skyline_.begin(); next != skyline_.end();) {
+    const auto& [lower, position] = *next++;
+    if (position == 0) continue;
+    skyline.push_back(
+        {{lower, next == skyline_.end() ? "" : next->first}, list_[position - 1].seq});
   }
   return skyline;
 }

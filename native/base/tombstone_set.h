@@ -15,9 +15,10 @@ struct Cover {
 
 // The range tombstones of one memtable, table or merge. Const methods may run concurrently.
 //
-// Beside the list it keeps a skyline: the newest tombstone over each stretch of keys. That
-// answers in logarithmic time, and stays linear in size however the ranges nest. Only a reader
-// whose snapshot is older than the skyline at its key has to go through the list.
+// Beside the list it keeps a skyline: the newest tombstone over each stretch of keys. Each
+// tombstone also keeps the piece of skyline that it covered, so a reader with an older snapshot
+// digs down through just the newer tombstones over its key. However the ranges nest, the size is
+// linear, since a step is covered only once.
 class TombstoneSet {
  public:
   // Tombstones must arrive oldest first.
@@ -27,21 +28,25 @@ class TombstoneSet {
   const std::vector<RangeTombstone>& list() const { return list_; }
 
   // The newest tombstone over `key` that `snapshot` sees, or 0.
-  Seq SeqAt(Bytes key, Seq snapshot) const;
+  Seq SeqAt(Bytes key, Seq snapshot) const {
+    RangeView unused;
+    return Find(key, snapshot, &unused);
+  }
   Cover CoverAt(Bytes key, Seq snapshot) const;
 
   // The skyline as disjoint tombstones in key order.
   std::vector<RangeTombstone> Skyline() const;
 
  private:
-  // From each key up to the next. The first key is empty, and 0 marks a gap.
-  using Steps = std::map<std::string, Seq, std::less<>>;
+  // From each key up to the next: the position in the list, counted from 1, or 0 for a gap.
+  using Steps = std::map<std::string, size_t, std::less<>>;
 
-  Steps::const_iterator StepAt(Bytes key) const { return std::prev(steps_.upper_bound(key)); }
-  RangeView RangeOf(Steps::const_iterator step) const;
+  // Narrows `same` to the keys for which the answer holds.
+  Seq Find(Bytes key, Seq snapshot, RangeView* same) const;
 
   std::vector<RangeTombstone> list_;
-  Steps steps_;
+  std::vector<Steps> covered_;  // By each of the list.
+  Steps skyline_;
 };
 
 }  // namespace varve

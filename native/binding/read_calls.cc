@@ -27,7 +27,12 @@ struct ReadCall {
 Reader::Callback CompleteWith(Connection& connection, Mode ticket, Want want) {
   return [&connection, ticket, want](Status status, std::optional<Bytes> bytes) {
     std::optional<std::string> copy;
-    if (bytes) copy.emplace(want == Want::kBytes ? *bytes : Bytes());
+    if (status.ok() && bytes) {
+      status = CatchingOutOfMemory([&] {
+        copy.emplace(want == Want::kBytes ? *bytes : Bytes());
+        return Status();
+      });
+    }
     connection.Complete(ticket, std::move(status), [copy = std::move(copy)](Connection& owner) {
       return copy ? owner.Reply(*copy) : Napi::Number::New(owner.env(), kMissing);
     });

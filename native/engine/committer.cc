@@ -40,7 +40,8 @@ Status Committer::Commit(Batch batch, Wait wait) {
   VARVE_RETURN_IF_ERROR(Apply(batch, core_.log->time_ms()));
   core_.written.user_bytes.Bump(batch.bytes().size() - batch.count() * Batch::kHeaderBytes);
   // An outsized entry should not hold its memory until the next write, which tries again anyway.
-  if (wait == Wait::kYes && active_->used_bytes() > core_.options.memtable_bytes) (void)SealFor({});
+  if (wait == Wait::kYes && active_->used_bytes() > core_.options.memtable_bytes)
+    (void)CatchingOutOfMemory([this] { return SealFor({}); });
   return {};
 }
 

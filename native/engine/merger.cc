@@ -48,7 +48,9 @@ Status Merger::Run(const std::shared_ptr<const Merge>& merge) {
         [&](TransferQueue& queue) { return WriteTables(*merge, queue, &outputs); });
   });
   (void)core_.timeline->Update([&](View& next) {
-    if (status.ok()) status = InstallMerge(*merge, outputs, next.tree);
+    if (status.ok()) {
+      status = CatchingOutOfMemory([&] { return InstallMerge(*merge, outputs, next.tree); });
+    }
     std::erase(next.merges, merge);
     JobReport report = meter.Finish(status, TotalBytes(merge->inputs), outputs);
     report.plan = merge->plan;

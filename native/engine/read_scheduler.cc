@@ -23,12 +23,16 @@ void ReadScheduler::Drain() {
 }
 
 void ReadScheduler::Attempt(const std::shared_ptr<PendingRead>& read) {
-  Status status = CatchingOutOfMemory([&] { return read->Attempt(read->loader_); });
-  if (!status.would_block()) return read->Finish(std::move(status));
-  for (BlockRead& blocks : read->loader_.TakeMisses()) {
-    waiting_.push_back(std::make_unique<Miss>(Miss{std::move(blocks), read}));
-    ++read->missing_;
-  }
+  Status status = CatchingOutOfMemory([&] {
+    Status attempt = read->Attempt(read->loader_);
+    if (!attempt.would_block()) return attempt;
+    for (BlockRead& blocks : read->loader_.TakeMisses()) {
+      waiting_.push_back(std::make_unique<Miss>(Miss{std::move(blocks), read}));
+      ++read->missing_;
+    }
+    return attempt;
+  });
+  if (read->missing_ == 0) read->Finish(std::move(status));
 }
 
 void ReadScheduler::StartWaiting() {

@@ -29,6 +29,7 @@ class Recovery {
                                        found_.segments, &recovered->log));
     } else {
       VARVE_RETURN_IF_ERROR(CheckNothingWasStored());
+      VARVE_RETURN_IF_ERROR(directory_.SyncParent());
       stored_.store_id = new_store_id;
       stored_.levels = {{0, {StoredNode()}}};
     }
@@ -63,15 +64,13 @@ class Recovery {
 
   Status ReadManifest() {
     std::unique_ptr<File> file;
-    VARVE_RETURN_IF_ERROR(directory_.Open(kManifestName, Caching::kBuffered, &file));
+    VARVE_RETURN_IF_ERROR(OpenDurable(directory_, kManifestName, &file));
     uint64_t size = 0;
     VARVE_RETURN_IF_ERROR(file->Size(&size));
     std::string bytes(size, '\0');
     VARVE_RETURN_IF_ERROR(file->Read(0, bytes));
     VARVE_RETURN_IF_ERROR(DecodeManifest(bytes, file->path(), &stored_));
-    // After a kill its last record, or its name, may not be durable, and files are about to be
-    // removed on its word.
-    VARVE_RETURN_IF_ERROR(file->Sync());
+    // After a kill its name may not be durable, and files are about to be removed on its word.
     return directory_.Sync();
   }
 

@@ -49,6 +49,9 @@ class File {
   // so after a failure a later success means nothing.
   virtual Status Sync() = 0;
 
+  // Has later reads come from the device. For a file that has just been synced.
+  virtual void DropCache() = 0;
+
   // Maps the first `size` bytes for reading. The mapping outlives the file object.
   virtual Status Map(uint64_t size, Region* mapping) const = 0;
 };
@@ -81,6 +84,9 @@ class Directory {
   // Makes earlier creations, renames and removals durable.
   virtual Status Sync() = 0;
 
+  // Makes the directory's own name durable, as far as its parent's permissions allow.
+  virtual Status SyncParent() = 0;
+
   // A queue for this directory's files, with room for `depth` requests in flight. `doorbell`, if
   // any, rings when some complete, and must outlive the queue. Fails with kUnsupported.
   virtual Status NewQueue(IoEngine engine, size_t depth, Doorbell* doorbell,
@@ -90,6 +96,16 @@ class Directory {
 // Opens a real directory. With `create`, missing ones on the way are made, durably.
 Status OpenPosixDirectory(const std::string& path, bool create,
                           std::unique_ptr<Directory>* directory);
+
+// Opens a file that an earlier process wrote, such that all that is read from it is durable. After
+// a kill the page cache may hold more than the device, and after a failed sync it always will.
+inline Status OpenDurable(Directory& directory, const std::string& name,
+                          std::unique_ptr<File>* file) {
+  VARVE_RETURN_IF_ERROR(directory.Open(name, Caching::kBuffered, file));
+  VARVE_RETURN_IF_ERROR((*file)->Sync());
+  (*file)->DropCache();
+  return {};
+}
 
 // Reads unaligned bytes of a file that may be direct, by way of the whole pages around them.
 // `bytes` then lies in `pages`, which grows if it has to.

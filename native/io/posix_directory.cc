@@ -99,6 +99,11 @@ class PosixDirectory final : public Directory {
 
   Status Sync() override { return SyncDirectory(descriptor_, path_); }
 
+  Status SyncParent() override {
+    const Descriptor parent = OpenAt(descriptor_.get(), "..", O_RDONLY | O_DIRECTORY);
+    return !parent.valid() && errno == EACCES ? Status() : SyncDirectory(parent, PathOf(".."));
+  }
+
   Status NewQueue(IoEngine engine, size_t depth, Doorbell* doorbell,
                   std::unique_ptr<IoQueue>* queue) override {
     return NewSystemQueue(engine, depth, doorbell, queue);

@@ -69,6 +69,12 @@ class PosixFile final : public File {
     return result == 0 ? Status() : Status::FromErrno(errno, "Syncing", path_);
   }
 
+  void DropCache() override {
+#ifdef __linux__
+    posix_fadvise(descriptor(), 0, 0, POSIX_FADV_DONTNEED);
+#endif
+  }
+
   Status Map(uint64_t size, Region* mapping) const override {
     void* address = mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor(), 0);
     if (address == MAP_FAILED) return Status::FromErrno(errno, "Mapping", path_);

@@ -20,7 +20,7 @@ class Survey {
   Status AddListed(const SegmentInfo& segment, Seq end_seq) {
     const std::string path = directory_.PathOf(SegmentName(segment.number));
     SegmentReader reader(store_id_, segment.number);
-    const Status opened = reader.Open(directory_);
+    const Status opened = reader.Open(directory_, SegmentReader::Trust::kDeviceOnly);
     if (opened.code() == Code::kNotFound) return Status::Corruption(path, "it is missing");
     VARVE_RETURN_IF_ERROR(opened);
     if (reader.first_seq() != segment.first_seq) {
@@ -31,7 +31,7 @@ class Survey {
 
   Status AddUnlisted(uint64_t number) {
     SegmentReader reader(store_id_, number);
-    VARVE_RETURN_IF_ERROR(reader.Open(directory_));
+    VARVE_RETURN_IF_ERROR(reader.Open(directory_, SegmentReader::Trust::kDeviceOnly));
     if (reader.first_seq() == 0 && !broken_) suspect_ = number;
     return Follow(reader, number, kMaxSeq);
   }
@@ -71,8 +71,7 @@ class Survey {
     if (next_seq_ == reader.first_seq()) return {};
     whole_.segments.push_back({number, reader.first_seq()});
     file_bytes_[number] = reader.file_bytes();
-    // After a kill it may be in the page cache only, and new commits are about to build on it.
-    return reader.file().Sync();
+    return {};
   }
 
   Directory& directory_;
@@ -110,11 +109,11 @@ Status ReplayLog(Directory& directory, uint64_t store_id, const LogState& recove
     const Seq end_seq = EndOf(recovered, i, recovered.synced_seq + 1);
     if (end_seq <= seq + 1) continue;
     SegmentReader reader(store_id, recovered.segments[i].number);
-    VARVE_RETURN_IF_ERROR(reader.Open(directory));
+    VARVE_RETURN_IF_ERROR(reader.Open(directory, SegmentReader::Trust::kPageCache));
     for (Seq next_seq = recovered.segments[i].first_seq; next_seq < end_seq;) {
       std::optional<Frame> frame;
       VARVE_RETURN_IF_ERROR(reader.Next(&frame));
-      if (!frame) return Status::Corruption(reader.file().path(), "it changed while being read");
+      if (!frame) return Status::Corruption(reader.path(), "it changed while being read");
       next_seq += frame->header.count;
       Batch entries = frame->entries;
       while (!entries.empty() && entries.first_seq() <= seq) entries.PopFront();

@@ -148,11 +148,14 @@ Status LogWriter::Restart() {
     // The old files are never written or synced again. They wait in the list to be removed.
     for (Segment& segment : segments_) segment.file.reset();
     open_segments_ = 0;
+  }
+  VARVE_RETURN_IF_ERROR(StartSegment(written_seq() + 1));
+  {
+    // Not before: a Sync that found neither a failure nor a file would report success.
+    const std::lock_guard lock(mutex_);
     failure_ = Status();
   }
-  Status status = StartSegment(written_seq() + 1);
-  if (status.ok()) status = Sync(kMaxSeq);
-  if (!status.ok()) return Fail(status);
+  VARVE_RETURN_IF_ERROR(Sync(kMaxSeq));
   failed_.store(false, std::memory_order_release);
   return {};
 }

@@ -9,8 +9,11 @@ constexpr size_t kWindowBytes = 128 * kKiB;
 
 }  // namespace
 
-Status SegmentReader::Open(Directory& directory) {
-  VARVE_RETURN_IF_ERROR(directory.Open(SegmentName(number_), Caching::kBuffered, &file_));
+Status SegmentReader::Open(Directory& directory, Trust trust) {
+  const std::string name = SegmentName(number_);
+  VARVE_RETURN_IF_ERROR(trust == Trust::kPageCache
+                            ? directory.Open(name, Caching::kBuffered, &file_)
+                            : OpenDurable(directory, name, &file_));
   VARVE_RETURN_IF_ERROR(file_->Size(&file_bytes_));
   MutableBytes bytes;
   VARVE_RETURN_IF_ERROR(Peek(sizeof(SegmentHeader), &bytes));

@@ -17,9 +17,11 @@ class SegmentReader {
  public:
   SegmentReader(uint64_t store_id, uint64_t number) : store_id_(store_id), number_(number) {}
 
-  Status Open(Directory& directory);
+  enum class Trust : bool { kDeviceOnly, kPageCache };
 
-  File& file() { return *file_; }
+  Status Open(Directory& directory, Trust trust);
+
+  const std::string& path() const { return file_->path(); }
   uint64_t file_bytes() const { return file_bytes_; }
 
   // From the segment's header, or 0 if that does not verify.

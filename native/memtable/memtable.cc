@@ -15,8 +15,8 @@ constexpr uint64_t kHashBits = ~uint64_t{0} << 32;
 constexpr size_t kEntryOverhead = KeyRecord::kAlignment + KeyRecord::kHeaderBytes +
                                   VersionRecord::kHeaderBytes + sizeof(SortedKeys::Item);
 
-// A list item and two steps of the skyline, beside two copies of the bounds.
-constexpr size_t kTombstoneOverhead = 256;
+// A list item and three steps of the skyline, beside their copies of the bounds.
+constexpr size_t kTombstoneOverhead = 384;
 
 // How many entries' index slots are fetched from memory together.
 constexpr size_t kPrefetchGroup = 16;
@@ -105,7 +105,7 @@ void Memtable::AddTombstone(const Entry& entry) {
   const std::lock_guard lock(tombstones_mutex_);
   tombstones_.Add({RangeView{entry.key, entry.payload}.copy(), entry.seq});
   has_tombstones_.store(true, std::memory_order_release);
-  outside_bytes_ += kTombstoneOverhead + 2 * (entry.key.size() + entry.payload.size());
+  outside_bytes_ += kTombstoneOverhead + 3 * entry.key.size() + 2 * entry.payload.size();
 }
 
 ArenaOffset Memtable::Allocate(size_t size, size_t alignment) {

@@ -16,7 +16,10 @@ Retention::Retention(std::vector<Seq> snapshots, std::vector<RangeTombstone> tom
   snapshots_.push_back(kMaxSeq);
 
   SortOldestFirst(tombstones);
-  for (RangeTombstone& tombstone : tombstones) tombstones_.Add(std::move(tombstone));
+  for (RangeTombstone& tombstone : tombstones) {
+    TombstoneSet& of_stripe = tombstones_[StripeOf(tombstone.seq)];
+    of_stripe.Add(std::move(tombstone));
+  }
 
   std::sort(older_ranges.begin(), older_ranges.end(),
             [](const KeyRange& a, const KeyRange& b) { return a.lower < b.lower; });
@@ -39,7 +42,9 @@ bool Retention::Keeps(const Entry& entry) {
   const Seq stripe = StripeOf(entry.seq);
   if (last_stripe_ == stripe) return false;
   last_stripe_ = stripe;
-  if (!tombstones_.empty() && tombstones_.SeqAt(entry.key, stripe) > entry.seq) return false;
+  const auto ranges = tombstones_.find(stripe);
+  if (ranges != tombstones_.end() && ranges->second.SeqAt(entry.key, stripe) > entry.seq)
+    return false;
   if (entry.type == EntryType::kDelete && HidesNothing(stripe, {entry.key, Successor(entry.key)}))
     return false;
   ++kept_of_key_;
@@ -48,11 +53,7 @@ bool Retention::Keeps(const Entry& entry) {
 
 std::vector<RangeTombstone> Retention::KeptTombstones() const {
   std::vector<RangeTombstone> kept;
-  const std::vector<RangeTombstone>& all = tombstones_.list();
-  for (auto next = all.begin(); next != all.end();) {
-    const Seq stripe = StripeOf(next->seq);
-    TombstoneSet of_stripe;
-    for (; next != all.end() && StripeOf(next->seq) == stripe; ++next) of_stripe.Add(*next);
+  for (const auto& [stripe, of_stripe] : tombstones_) {
     for (RangeTombstone& tombstone : of_stripe.Skyline()) {
       if (!HidesNothing(stripe, tombstone.range.view())) kept.push_back(std::move(tombstone));
     }

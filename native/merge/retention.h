@@ -36,8 +36,8 @@ class Retention {
   bool HidesNothing(Seq stripe, RangeView range) const;
 
   std::vector<Seq> snapshots_;
-  TombstoneSet tombstones_;
-  std::vector<KeyRange> older_ranges_;  // Sorted and disjoint.
+  std::map<Seq, TombstoneSet> tombstones_;  // By stripe. They delete for certain only within it.
+  std::vector<KeyRange> older_ranges_;      // Sorted and disjoint.
 
   ByteBuffer key_;
   std::optional<Seq> last_stripe_;
