@@ -73,6 +73,10 @@ if(binding_sources)
   endif()
 endif()
 
+# Parsing the headers is much of the time that these programs take to compile, so do it less often.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 4)
+
 file(GLOB test_sources CONFIGURE_DEPENDS test/native/*.cc)
 find_package(GTest QUIET)
 if(test_sources AND GTest_FOUND)
@@ -86,6 +90,7 @@ file(GLOB bench_sources CONFIGURE_DEPENDS bench/native/*.cc)
 find_package(benchmark QUIET)
 if(bench_sources AND benchmark_FOUND)
   add_executable(varve_bench ${bench_sources})
+  target_include_directories(varve_bench PRIVATE test/native)
   target_link_libraries(varve_bench PRIVATE varve_core benchmark::benchmark_main)
 elseif(bench_sources)
   message(WARNING "varve_bench needs Google Benchmark (on Debian, libbenchmark-dev)")

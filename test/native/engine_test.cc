@@ -1,0 +1,140 @@
+#include "engine/engine.h"
+
+#include <gtest/gtest.h>
+
+#include "engine/reader.h"
+#include "support.h"
+
+namespace varve::support {
+namespace {
+
+struct Traffic {
+  Counter table_bytes_read;
+  Counter log_bytes_written;
+  Counter syncs;
+};
+
+// Has no descriptor, so the kernel's queues cannot go round it.
+class CountingFile final : public File {
+ public:
+  CountingFile(std::unique_ptr<File> real, Traffic& traffic)
+      : real_(std::move(real)), traffic_(traffic) {}
+
+  const std::string& path() const override { return real_->path(); }
+  size_t alignment() const override { return real_->alignment(); }
+  int descriptor() const override { return -1; }
+  Status Size(uint64_t* size) const override { return real_->Size(size); }
+  void StartWriteback(uint64_t, uint64_t) override {}
+  Status Map(uint64_t size, Region* mapping) const override { return real_->Map(size, mapping); }
+
+  Status Read(uint64_t offset, MutableBytes buffer) const override {
+    if (path().ends_with(kTableSuffix)) traffic_.table_bytes_read.Add(buffer.size());
+    return real_->Read(offset, buffer);
+  }
+
+  Status Write(uint64_t offset, Bytes head, Bytes body) override {
+    if (path().ends_with(kSegmentSuffix)) traffic_.log_bytes_written.Add(head.size() + body.size());
+    return real_->Write(offset, head, body);
+  }
+
+  Status Sync() override {
+    traffic_.syncs.Add(1);
+    return real_->Sync();
+  }
+
+ private:
+  const std::unique_ptr<File> real_;
+  Traffic& traffic_;
+};
+
+// Its path leads nowhere, so an engine that used it to reach a file would fail.
+class CountingDirectory final : public Directory {
+ public:
+  CountingDirectory(std::unique_ptr<Directory> real, Traffic& traffic)
+      : real_(std::move(real)), path_(real_->PathOf("no/such/place")), traffic_(traffic) {}
+
+  const std::string& path() const override { return path_; }
+  std::string identity() const override { return real_->identity(); }
+  Status Lock(const std::string& name) override { return real_->Lock(name); }
+  Status Remove(const std::string& name) override { return real_->Remove(name); }
+  Status List(std::vector<std::string>* names) override { return real_->List(names); }
+  Status Sync() override { return real_->Sync(); }
+
+  Status Rename(const std::string& from, const std::string& to) override {
+    return real_->Rename(from, to);
+  }
+
+  Status Open(const std::string& name, Caching caching, std::unique_ptr<File>* file) override {
+    return Wrap(real_->Open(name, caching, file), file);
+  }
+
+  Status Create(const std::string& name, Caching caching, std::unique_ptr<File>* file) override {
+    return Wrap(real_->Create(name, caching, file), file);
+  }
+
+  Status NewQueue(IoEngine, size_t depth, Doorbell* doorbell,
+                  std::unique_ptr<IoQueue>* queue) override {
+    return real_->NewQueue(IoEngine::kThreads, depth, doorbell, queue);
+  }
+
+ private:
+  Status Wrap(Status opened, std::unique_ptr<File>* file) {
+    if (opened.ok()) *file = std::make_unique<CountingFile>(std::move(*file), traffic_);
+    return opened;
+  }
+
+  const std::unique_ptr<Directory> real_;
+  const std::string path_;
+  Traffic& traffic_;
+};
+
+std::unique_ptr<Engine> OpenCounted(const Scratch& scratch, Traffic& traffic) {
+  Options options;
+  options.io = IoMode::kBuffered;
+  options.memory = 8 * kMiB;
+  options.memtable_bytes = options.table_bytes = options.segment_bytes = 64 * kKiB;
+  options.max_open_files = 4;
+  options.threads = 1;
+  options.compression = "none";
+  auto directory = std::make_unique<CountingDirectory>(scratch.Reopen(), traffic);
+  std::unique_ptr<Engine> engine;
+  Must(Engine::Open(options, Environment::Real(std::move(directory), options), &engine));
+  return engine;
+}
+
+TEST(Engine, DoesAllItsIoThroughAReplacedDirectory) {
+  Random random(1);
+  const Rows writes = RandomWrites(random, 3000);
+  const Scratch scratch;
+  Traffic traffic;
+  {
+    const auto engine = OpenCounted(scratch, traffic);
+    const auto commit_from = [&](size_t at) {
+      OwnedBatch batch{std::span(writes).subspan(at, 100)};
+      Must(engine->committer().Commit(batch.batch(), Wait::kYes));
+    };
+    for (size_t at = 0; at < 2900; at += 100) commit_from(at);
+    Must(engine->Tidy());
+    const uint64_t syncs = traffic.syncs.value();
+    commit_from(2900);
+    Must(engine->core().SyncLog());
+    EXPECT_GT(traffic.syncs.value(), syncs);
+    EXPECT_EQ(traffic.log_bytes_written.value(), engine->core().log->bytes_written());
+    Must(engine->Close());
+  }
+
+  const auto engine = OpenCounted(scratch, traffic);
+  const uint64_t read_by_open = traffic.table_bytes_read.value();
+  const Rows model = Sorted(writes);
+  Reader reader(engine->core(), nullptr);
+  for (const Row& write : writes) {
+    std::optional<std::string> value;
+    Must(reader.Get(write.key, Reader::kLatest, Wait::kYes, [&](Bytes found) { value = found; }));
+    const Row newest = NewestVersion(model, write.key, kMaxSeq).value();
+    ASSERT_EQ(value, newest.type == EntryType::kPut ? std::optional(newest.payload) : std::nullopt);
+  }
+  EXPECT_GT(traffic.table_bytes_read.value(), read_by_open);
+}
+
+}  // namespace
+}  // namespace varve::support

@@ -1,0 +1,110 @@
+#include <gtest/gtest.h>
+
+#include "support.h"
+#include "table/table_iterator.h"
+#include "table/table_lookup.h"
+
+namespace varve::support {
+namespace {
+
+TEST(Filter, PassesEveryKeyAndAboutOnePercentOfOthers) {
+  constexpr size_t kKeys = 50000;
+  const size_t lines = filter::LinesFor(kKeys, 10);
+  std::string bits(lines * filter::kLineBytes, '\0');
+  const auto hash = [](size_t i) { return HashKey("key:" + std::to_string(i)); };
+  for (size_t i = 0; i < kKeys; ++i) filter::Add(bits.data(), lines, hash(i));
+
+  size_t false_positives = 0;
+  for (size_t i = 0; i < kKeys; ++i) {
+    ASSERT_TRUE(filter::MayContain(bits.data(), lines, hash(i)));
+    false_positives += filter::MayContain(bits.data(), lines, hash(kKeys + i)) ? 1 : 0;
+  }
+  EXPECT_LT(false_positives, kKeys * 13 / 1000);
+}
+
+class TableTest : public testing::TestWithParam<std::tuple<IoMode, bool>> {
+ protected:
+  static constexpr Bytes kHotKey = "a-hot-key";
+
+  void SetUp() override {
+    const auto [mode, compress] = GetParam();
+    if (std::unique_ptr<File> probe;
+        mode == IoMode::kDirect &&
+        !Scratch().directory().Create("probe", Caching::kDirect, &probe).ok()) {
+      GTEST_SKIP() << "TMPDIR has no direct I/O";
+    }
+    rows_ = RandomWrites(random_, 2000);
+    for (Row& row : rows_) {
+      if (row.seq % 4 == 0) row = {std::string(kHotKey), random_.Text(400, "ab"), row.seq};
+    }
+    rows_.push_back({"a-large-value", random_.Text(100 * kKiB, "ab"), rows_.size() + 1});
+    rows_ = Sorted(std::move(rows_));
+    table_ = factory_.Build(rows_, {.compress = compress});
+    ASSERT_EQ(table_->summary().compressed, compress);
+  }
+
+  Random random_{1};
+  TableFactory factory_{std::get<IoMode>(GetParam())};
+  ReadContext context_{factory_.store()};
+  BlockLoader loader_{context_, Wait::kYes};
+  Rows rows_;
+  std::shared_ptr<const Table> table_;
+};
+
+TEST_P(TableTest, FindsEveryVersionAcrossBlocksAndPartitions) {
+  ASSERT_GE(table_->PartitionOf(Successor(kHotKey)), table_->PartitionOf(kHotKey) + 2);
+  const auto find = [&](Bytes bytes, Seq snapshot) {
+    const HashedKey key(bytes);
+    FoundEntry found;
+    const bool exists = TableLookup(*table_, key).Find(key, snapshot, loader_, &found);
+    return exists ? std::optional(Row::Of(found.entry)) : std::nullopt;
+  };
+  for (const Row& row : rows_) {
+    ASSERT_EQ(find(row.key, row.seq), row);
+    ASSERT_EQ(find(row.key, row.seq - 1), NewestVersion(rows_, row.key, row.seq - 1));
+    const std::string other = random_.Key();
+    ASSERT_EQ(find(other, kMaxSeq), NewestVersion(rows_, other, kMaxSeq));
+  }
+  Must(loader_.status());
+}
+
+TEST_P(TableTest, IteratesAnyRangeBothWays) {
+  for (int round = 0; round < 20; ++round) {
+    const KeyRange range = round < 2 ? KeyRange() : random_.Range();
+    const std::string bound = round == 0 ? "" : round == 1 ? std::string(kHotKey) : random_.Key();
+    Rows inside = rows_;
+    std::erase_if(inside, [&](const Row& row) { return !range.Contains(row.key); });
+    for (const Direction direction : {Direction::kForward, Direction::kReverse}) {
+      TableIterator iterator(*table_, range.view(), direction, loader_);
+      ASSERT_EQ(Walk(iterator, bound), RowsFrom(inside, bound, direction)) << "round " << round;
+    }
+  }
+  Must(loader_.status());
+}
+
+TEST_P(TableTest, StopsAtADamagedBlock) {
+  const std::string name = TableName(table_->number());
+  const size_t middle = table_->summary().partitions.at(2).offset + 10;
+  factory_.scratch().Write(name, WithBitFlipped(factory_.scratch().Read(name), middle));
+
+  TableIterator iterator(*table_, {}, Direction::kForward, loader_);
+  const Rows read = Walk(iterator);
+  EXPECT_EQ(loader_.status().code(), Code::kCorruption);
+  ASSERT_LT(read.size(), rows_.size());
+  EXPECT_TRUE(std::equal(read.begin(), read.end(), rows_.begin()));
+}
+
+std::string TableCaseName(const testing::TestParamInfo<TableTest::ParamType>& info) {
+  const auto [mode, compress] = info.param;
+  const char* const modes[] = {"Auto", "Mmap", "Direct", "Buffered"};
+  return std::string(modes[static_cast<size_t>(mode)]) + (compress ? "Zstd" : "Raw");
+}
+
+INSTANTIATE_TEST_SUITE_P(, TableTest,
+                         testing::Combine(testing::Values(IoMode::kMmap, IoMode::kDirect,
+                                                          IoMode::kBuffered),
+                                          testing::Bool()),
+                         TableCaseName);
+
+}  // namespace
+}  // namespace varve::support
