@@ -48,13 +48,14 @@ export class View<K, V> {
 
   /** The values of `keys`, all from one state of the store. */
   async getMany(keys: readonly K[]): Promise<(Output<V> | undefined)[]> {
-    const { session, writes } = this.#handle
+    const { writes } = this.#handle
     const encoded = this.#encodeAll(keys)
     const lookUpAll = (owned: Encoded[]): Promise<Stored[]> =>
-      Promise.all(this.#inOneState(owned, (key, seq) => session.get(key, seq, this.#form)))
+      // eslint-disable-next-line @typescript-eslint/await-thenable -- only misses are promises
+      Promise.all(this.#inOneState(owned, (key, seq) => this.#lookUpOrReject(key, seq)))
     const owned = this.#isReady() ? undefined : encoded.map(ownKey)
     const stored = await (owned ? writes.promiseInTurn(() => lookUpAll(owned)) : lookUpAll(encoded))
-    return answer(stored.map(this.#decode), stored.length)
+    return answer(stored.map(this.#decode), 1 + stored.length)
   }
 
   getManySync(keys: readonly K[]): (Output<V> | undefined)[] {
@@ -109,6 +110,15 @@ export class View<K, V> {
 
   #lookUpInTurn(key: Buffer, form: Form): Promise<Stored> {
     return this.#handle.writes.promiseInTurn(() => this.#handle.session.get(key, this.#seq(), form))
+  }
+
+  /** A throw would leave the lookups already under way with nobody to hear of their failure. */
+  #lookUpOrReject(key: Encoded, seq: number): Stored | Promise<Stored> {
+    try {
+      return this.#handle.session.get(key, seq, this.#form)
+    } catch (error) {
+      return rejected(error)
+    }
   }
 
   /** All are checked before any is read, so a bad one leaves no read under way. */
