@@ -1,9 +1,20 @@
+import { checkChoice } from '../checks'
+import { describe, invalidArgument } from '../errors'
 import type { Handle } from './handle'
 import { Keyspace } from './keyspace'
 import { completeStats, type Stats } from './stats'
 import type { StoreEvents } from './store'
 
 type Listener<E extends keyof StoreEvents> = (...args: StoreEvents[E]) => void
+
+const EVENTS = ['error', 'stall', 'compaction'] satisfies (keyof StoreEvents)[]
+
+function checkListener(event: unknown, listener: unknown): [string, () => void] {
+  const name = checkChoice(event, 'The event', EVENTS)
+  if (typeof listener !== 'function')
+    throw invalidArgument(`The listener must be a function, not ${describe(listener)}.`)
+  return [name, listener as () => void]
+}
 
 /** An open store, which is its own default keyspace. */
 export class Database<K = string, V = string>
@@ -63,17 +74,17 @@ export class Database<K = string, V = string>
   }
 
   on<E extends keyof StoreEvents>(event: E, listener: Listener<E>): this {
-    this.#handle.events.on(event, listener as () => void)
+    this.#handle.events.on(...checkListener(event, listener))
     return this
   }
 
   once<E extends keyof StoreEvents>(event: E, listener: Listener<E>): this {
-    this.#handle.events.once(event, listener as () => void)
+    this.#handle.events.once(...checkListener(event, listener))
     return this
   }
 
   off<E extends keyof StoreEvents>(event: E, listener: Listener<E>): this {
-    this.#handle.events.off(event, listener as () => void)
+    this.#handle.events.off(...checkListener(event, listener))
     return this
   }
 

@@ -1,8 +1,8 @@
 /** Checks writes and adds them to the pending batch. One that is refused adds nothing. */
 import { DELETE, DELETE_RANGE, ENTRY_HEADER_BYTES, PUT } from '../bridge/batch-buffer'
-import { checkArray, checkBoolean, checkChoice, checkFields } from '../checks'
+import { checkArray, checkBoolean, checkChoice, checkFields, type Fields } from '../checks'
 import type { Encoded } from '../codec'
-import { VarveError } from '../errors'
+import { invalidArgument, VarveError } from '../errors'
 import { MAX_BATCH_BYTES, MAX_VALUE_BYTES, tooLarge } from '../limits'
 import { BOUND_NAMES, Bounds, NO_BYTES } from './bounds'
 import type { Handle } from './handle'
@@ -41,8 +41,21 @@ export function addDelete(handle: Handle, key: unknown): void {
   handle.writes.batch.add(DELETE, encoded, '')
 }
 
+/** Only `{}` may have no bound: an unset variable or a missing `await` must not empty the store. */
+function checkRangeToDelete(range: unknown): Fields {
+  const given = checkFields(range, 'The range to delete', BOUND_NAMES)
+  if (BOUND_NAMES.some((name) => given[name] !== undefined)) return given
+  // By the length of its prototype chain, since it may come from another realm.
+  const prototype: unknown = Object.getPrototypeOf(given)
+  const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null
+  if (isPlain && Object.keys(given).length === 0) return given
+  throw invalidArgument(
+    'The range to delete has no bound that is defined. To delete every key, pass {}.',
+  )
+}
+
 export function addDeleteRange(handle: Handle, range: unknown): void {
-  const bounds = Bounds.of(handle.keys, checkFields(range, 'The range to delete', BOUND_NAMES))
+  const bounds = Bounds.of(handle.keys, checkRangeToDelete(range))
   handle.checkOpen()
   if (!bounds.isEmpty) handle.writes.batch.add(DELETE_RANGE, bounds.lower, bounds.upper ?? NO_BYTES)
 }

@@ -26,13 +26,10 @@ const NAMES = [
 const WORK_PER_PAGE = 64
 
 function checkSignal(signal: unknown): AbortSignal | undefined {
+  if (signal === undefined) return undefined
   // By its shape, since it may come from another realm.
-  if (
-    signal === undefined ||
-    typeof (signal as Partial<AbortSignal> | null)?.throwIfAborted === 'function'
-  ) {
-    return signal as AbortSignal | undefined
-  }
+  const candidate = signal as AbortSignal | null
+  if (typeof candidate?.throwIfAborted === 'function') return candidate
   throw invalidArgument(`The option signal must be an AbortSignal, not ${describe(signal)}.`)
 }
 
