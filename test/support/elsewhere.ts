@@ -15,7 +15,7 @@ export type Program<A> = (
 const ENTRY = createRequire(import.meta.url).resolve('varve')
 
 function sourceOf<A>(program: Program<A>, argument: A, report: string): string {
-  const tools = `{ ...require(${JSON.stringify(ENTRY)}), report: (value) => ${report} }`
+  const tools = `{ ...require(${JSON.stringify(ENTRY)}), report: (value) => void ${report} }`
   return `(${program})(${tools}, ${JSON.stringify(argument)})`
 }
 
