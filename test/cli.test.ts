@@ -65,10 +65,10 @@ test.each([['get', 'k'], ['delete', 'k'], ['scan'], ['stats']])(
   '%s creates no store',
   (command, ...args) => {
     const store = newPath()
-    expectFailure(varve([command, store, ...args]), 1, store)
+    expectFailure(varve([command, store, ...args]), 1, `no store in ${store}`)
     expect(fs.existsSync(store)).toBe(false)
     fs.mkdirSync(store)
-    expectFailure(varve([command, store, ...args]), 1, store)
+    expectFailure(varve([command, store, ...args]), 1, `no store in ${store}`)
     expect(fs.readdirSync(store)).toEqual([])
   },
 )
@@ -99,7 +99,10 @@ test.each([
 })
 
 test('an oversized key is a wrong call', () => {
-  expectFailure(varve(['put', storeOf([]), 'k'.repeat(65_536), 'v']), 2, '65535')
+  const store = newPath()
+  expectFailure(varve(['put', store, 'k'.repeat(65_536), 'v']), 2, '65535')
+  expect(fs.existsSync(store)).toBe(false)
+  expect(varve(['put', store, 'k'.repeat(65_535), 'v'])).toEqual(done)
 })
 
 test('help and version are data, unless no command was given', () => {

@@ -1,5 +1,5 @@
-/** Each command reads its arguments before it opens the store, so a typing slip changes nothing. */
-import { type Database, open, type RangeOptions } from '../index'
+/** Each command reads its arguments before it opens the store, so a wrong call changes nothing. */
+import { type Database, open, type RangeOptions, VarveError } from '../index'
 import { readInput } from './input'
 import { type Encoding, Notation } from './notation'
 import { write, writeLines } from './output'
@@ -32,6 +32,10 @@ async function withStore<T>(
     valueEncoding: 'buffer',
     sync: true,
     createIfMissing,
+  }).catch((error: unknown) => {
+    // The library's message names an option that the command line does not have.
+    const isMissing = error instanceof VarveError && error.code === 'VARVE_NOT_FOUND'
+    throw isMissing && !createIfMissing ? new Error(`There is no store in ${directory}.`) : error
   })
   try {
     return await use(db)

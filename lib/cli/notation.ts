@@ -5,6 +5,9 @@ import { escapeBytes } from './text'
 export const ENCODINGS = ['utf8', 'hex', 'base64'] as const
 export type Encoding = (typeof ENCODINGS)[number]
 
+/** The store would refuse more too, but only after `put` had created it. */
+const MAX_BYTES = { key: 65_535, value: 256 * 1024 * 1024 }
+
 function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 }
@@ -17,16 +20,18 @@ export class Notation {
   ) {}
 
   fromArgument(text: string): Buffer {
-    if (this.encoding !== 'utf8') return this.#decode(text)
+    if (this.encoding !== 'utf8') return this.#checkSize(this.#decode(text))
     // Node has already put this character in place of any bytes that were not UTF-8.
     if (text.includes('\ufffd')) {
       throw new UsageError(`The ${this.role} is not UTF-8, or has U+FFFD. ${this.#advice}`)
     }
-    return Buffer.from(text)
+    return this.#checkSize(Buffer.from(text))
   }
 
   fromInput(bytes: Buffer): Buffer {
-    return this.encoding === 'utf8' ? bytes : this.#decode(bytes.toString('latin1'))
+    return this.#checkSize(
+      this.encoding === 'utf8' ? bytes : this.#decode(bytes.toString('latin1')),
+    )
   }
 
   toLine(stored: Uint8Array): string {
@@ -44,6 +49,12 @@ export class Notation {
 
   get #advice(): string {
     return `Use --${this.role}-encoding hex or base64.`
+  }
+
+  #checkSize(bytes: Buffer): Buffer {
+    const limit = MAX_BYTES[this.role]
+    if (bytes.length <= limit) return bytes
+    throw new UsageError(`The ${this.role} is larger than the limit of ${limit} bytes.`)
   }
 
   /** Buffer.from passes over what it cannot read, so the result must spell the input again. */
