@@ -1,6 +1,8 @@
+import { inspect } from 'node:util'
 import { leveled } from 'varve/policies'
 import { describe, expect, test } from 'vitest'
 import { type Coverage, runModel } from './support/model/runner'
+import type { World } from './support/model/world'
 import { seeds } from './support/random'
 import { MiB, TINY } from './support/stores'
 import { IO_ENGINES, IO_MODES, requireIo } from './support/system'
@@ -60,4 +62,10 @@ describe('random operations agree with a sorted map', () => {
     })
     expectDeepTree(coverage)
   })
+})
+
+test('a write that the store never got fails the run, which names its seed', async () => {
+  const lose = ({ model, generate }: World) => model.set(generate.key(), generate.value())
+  const run = runModel({ seed: 7, options: TINY, operations: { lose: [20, lose] } })
+  expect(await run.catch(inspect)).toMatch(/VARVE_SEED=7.*but the model has/s)
 })
