@@ -41,6 +41,8 @@ export interface Calls {
   close(session: number, mode: Mode): void
   destroy(path: string, mode: Mode): void
   engineOptions(session: number): EngineOptions
+  /** How many files the process may have open, or -1 for no limit. */
+  descriptorLimit(): number
   stats(session: number): EngineStats
   /** Waits for a ticket of the session, and completes it before returning. */
   finish(session: number, ticket: number): void

@@ -13,6 +13,20 @@ export const ENTRY_HEADER_BYTES = 11
 const INITIAL_BYTES = 16 * KiB
 const KEPT_BYTES = MiB
 
+function isAsciiText(text: string): boolean {
+  let seen = 0
+  for (let i = 0; i < text.length; i++) seen |= text.charCodeAt(i)
+  return seen < 0x80
+}
+
+/** From the end, since keys share their beginnings. A string must be ASCII. */
+function matches(bytes: Buffer, start: number, key: Encoded): boolean {
+  for (let i = key.length; i-- > 0;) {
+    if (bytes[start + i] !== (typeof key === 'string' ? key.charCodeAt(i) : key[i])) return false
+  }
+  return true
+}
+
 /** Entries waiting for their commit, already laid out as native/base/batch.h describes. */
 export class BatchBuffer {
   bytes = rawBuffer(INITIAL_BYTES)
@@ -34,6 +48,22 @@ export class BatchBuffer {
     this.#view.setUint16(start + 8, keySize, true)
     this.bytes[start + 10] = type
     this.size = keyAt + keySize + valueSize
+  }
+
+  /** Whether an entry might put or delete `key`. It errs towards yes. */
+  mayChange(key: Encoded): boolean {
+    if (typeof key === 'string' && !isAsciiText(key)) return true
+    const { bytes, size } = this
+    const view = this.#view
+    const { length } = key
+    for (let at = 0; at < size;) {
+      const keyAt = at + ENTRY_HEADER_BYTES
+      const keySize = view.getUint16(at + 8, true)
+      if (bytes[at + 10] === DELETE_RANGE || (keySize === length && matches(bytes, keyAt, key)))
+        return true
+      at = keyAt + keySize + view.getUint32(at + 4, true)
+    }
+    return false
   }
 
   /** Makes room for `extra` more bytes. */

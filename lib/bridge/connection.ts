@@ -27,7 +27,7 @@ export class Connection {
   }
 
   private constructor() {
-    this.calls = loadAddon().connect({
+    const calls = loadAddon().connect({
       shared: this.shared,
       makeError: (code, message) => new VarveError(code, message),
       complete: (ticket, error, result) => {
@@ -40,6 +40,8 @@ export class Connection {
         for (const listener of this.treeListeners) listener()
       },
     })
+    // V8 keeps an object that was built natively as a dictionary, and a copy in fast form.
+    this.calls = Object.fromEntries(Object.entries(calls)) as unknown as Calls
   }
 
   /** Makes `call` with a new ticket, and returns that. */

@@ -48,6 +48,11 @@ export class Session {
     return connection.run((ticket) => connection.calls.destroy(path, ticket), nothing)
   }
 
+  static descriptorLimit(): number {
+    const limit = Connection.get().calls.descriptorLimit()
+    return limit < 0 ? Infinity : limit
+  }
+
   static #withId(id: number): Session {
     return Session.#open.get(id) ?? new Session(id)
   }

@@ -1,6 +1,7 @@
 import { availableParallelism, totalmem } from 'node:os'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { Session } from '../bridge/session'
 import type { Compression, EngineOptions, IoEngine, IoMode, OpenRequest } from '../bridge/types'
 import {
   checkBoolean,
@@ -169,7 +170,8 @@ function completeOptions(explicit: Partial<EngineOptions>, policy: Policy): Engi
     memtableBytes,
     tableBytes: Math.max(Math.floor(memtableBytes / 2), MIN_SIZE),
     segmentBytes: memtableBytes,
-    maxOpenFiles: 128,
+    // Several stores and a busy server must fit beside it.
+    maxOpenFiles: Math.min(Math.ceil(Session.descriptorLimit() / 16), 4096),
     threads: Math.min(Math.ceil(availableParallelism() / 2), 4),
     ...explicit,
   }

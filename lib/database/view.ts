@@ -92,14 +92,14 @@ export class View<K, V> {
 
   #lookUpSync(key: K, form: Form): Stored {
     const encoded = this.#handle.keys.encode(key)
-    if (!this.#isReady()) this.#handle.writes.drainSync()
+    if (!this.#isReady(encoded)) this.#handle.writes.drainSync()
     return this.#handle.session.getSync(encoded, this.#seq(), form)
   }
 
   #lookUp<T>(key: K, form: Form, finish: (stored: Stored) => T): Promise<T> {
     try {
       const encoded = this.#handle.keys.encode(key)
-      const stored = this.#isReady()
+      const stored = this.#isReady(encoded)
         ? this.#handle.session.get(encoded, this.#seq(), form)
         : this.#lookUpInTurn(ownKey(encoded), form)
       return stored instanceof Promise ? stored.then(finish) : answer(finish(stored))
@@ -146,9 +146,11 @@ export class View<K, V> {
   }
 
   /** Whether the state to be read exists yet, or writes are still in line before it. */
-  #isReady(): boolean {
+  #isReady(onlyKey?: Encoded): boolean {
     this.#checkOpen()
-    return this.#pin ? this.#pin.isReady : this.#handle.writes.tryDrain()
+    if (this.#pin) return this.#pin.isReady
+    const { writes } = this.#handle
+    return onlyKey === undefined ? writes.tryDrain() : writes.tryDrainFor(onlyKey)
   }
 
   #seq(): number {

@@ -1,5 +1,6 @@
 import { BatchBuffer } from '../bridge/batch-buffer'
 import type { Session } from '../bridge/session'
+import type { Encoded } from '../codec'
 import type { Scheduler } from '../compaction/scheduler'
 import { Deferred } from '../deferred'
 import { KiB } from '../limits'
@@ -8,6 +9,16 @@ import type { Throttle } from './throttle'
 
 /** Beyond this, a larger commit saves nothing and falls out of the processor's cache. */
 const FULL_BYTES = 128 * KiB
+
+/** A round ends after this many turns of the microtask queue without a write. An `await` takes up to three. */
+const QUIET_TURNS = 3
+
+/** After this many rounds with one write each, the next few writes do not wait for company. */
+const LONE_ROUNDS = 4
+const WRITES_BETWEEN_PROBES = 31
+
+/** Searching more of the batch than this for a key costs as much as committing it. */
+const SEARCHED_BYTES = 16 * KiB
 
 const resolved = Promise.resolve()
 
@@ -39,7 +50,10 @@ export class WriteQueue {
   readonly #fullBytes: number
 
   #writers: Writers | undefined
-  #willCommit = false
+  #writesInRound = 0
+  #quietTurns = 0
+  #loneRounds = 0
+  #writesUntilProbe = 0
 
   #first: Waiting | undefined
   #last: Waiting | undefined
@@ -60,18 +74,20 @@ export class WriteQueue {
     return this.batch.size + this.#waitingBytes
   }
 
-  /** Takes on what was just added to `batch`. */
+  /** Takes on what was just added to `batch`. A failure may be thrown rather than promised. */
   accept(sync: boolean): Promise<void> {
+    if (this.#writesUntilProbe > 0 && !sync && !this.#writers && this.#ticket === undefined) {
+      this.#writesUntilProbe--
+      const { size } = this.batch
+      if (this.#tryCommit()) return this.#throttle.after(size) ?? resolved
+    }
     const writers = (this.#writers ??= { written: undefined, synced: undefined })
     const { promise } = sync
       ? (writers.synced ??= new Deferred())
       : (writers.written ??= new Deferred())
-    if (this.batch.size >= this.#fullBytes) {
-      this.#commit(writers)
-    } else if (!this.#willCommit) {
-      this.#willCommit = true
-      void resolved.then(this.#endRound)
-    }
+    this.#quietTurns = 0
+    if (this.#writesInRound++ === 0) void resolved.then(this.#endRound)
+    if (this.batch.size >= this.#fullBytes) this.#commit(writers)
     return promise
   }
 
@@ -86,6 +102,14 @@ export class WriteQueue {
   /** Commits earlier writes if that takes no waiting. True if none is left. */
   tryDrain(): boolean {
     if (this.#writers) this.#commit(this.#writers)
+    return this.#ticket === undefined
+  }
+
+  /** The same for a read of one key, which leaves writes to other keys to gather. */
+  tryDrainFor(key: Encoded): boolean {
+    const { batch } = this
+    if (this.#writers && (batch.size > SEARCHED_BYTES || batch.mayChange(key)))
+      this.#commit(this.#writers)
     return this.#ticket === undefined
   }
 
@@ -120,34 +144,38 @@ export class WriteQueue {
   }
 
   readonly #endRound = (): void => {
-    this.#willCommit = false
+    if (this.#quietTurns++ < QUIET_TURNS) return void resolved.then(this.#endRound)
+    this.#loneRounds = this.#writesInRound === 1 ? this.#loneRounds + 1 : 0
+    this.#writesUntilProbe = this.#loneRounds >= LONE_ROUNDS ? WRITES_BETWEEN_PROBES : 0
+    this.#writesInRound = 0
     this.tryDrain()
   }
 
   #commit(writers: Writers): void {
-    const { batch } = this
+    const { size } = this.batch
     this.#writers = undefined
-    if (this.#ticket === undefined && this.#tryCommit(writers)) return
-    const entries = batch.take()
-    this.#waitingBytes += entries.length
+    try {
+      if (this.#ticket === undefined && this.#tryCommit()) return this.#succeed(writers, size)
+    } catch (error) {
+      return fail(writers, error)
+    }
+    const entries = this.batch.take()
+    this.#waitingBytes += size
     if (this.#ticket === undefined) this.#startCommit(entries, writers)
     else this.#line({ entries, writers })
   }
 
-  /** Commits `batch`, or fails its writers. False if it would have to wait. */
-  #tryCommit(writers: Writers): boolean {
-    const { bytes, size } = this.batch
+  /** Empties `batch`, by committing it or throwing, unless that would have to wait. */
+  #tryCommit(): boolean {
     let generation: number | undefined
     try {
-      generation = this.#session.tryCommit(bytes, size)
+      generation = this.#session.tryCommit(this.batch.bytes, this.batch.size)
     } catch (error) {
       this.batch.truncate(0)
-      fail(writers, error)
-      return true
+      throw error
     }
     if (generation === undefined) return false
     this.batch.truncate(0)
-    this.#succeed(writers, size)
     this.#scheduler.notice(generation)
     return true
   }

@@ -45,6 +45,7 @@ void ThreadPool::Post(std::function<void()> task) {
     }
   }
   queue_.push_back(std::move(task));
+  lock.unlock();
   posted_.notify_one();
 }
 

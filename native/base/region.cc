@@ -1,7 +1,9 @@
 #include "base/region.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
+#include <array>
 #include <new>
 
 namespace varve {
@@ -24,6 +26,20 @@ Region Region::Adopt(void* address, size_t size) {
   Region region;
   region.bytes_ = {static_cast<char*>(address), size};
   return region;
+}
+
+bool Region::IsResident(size_t offset, size_t size) const {
+  static const auto page_bytes = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+#ifdef __APPLE__
+  std::array<char, 64> pages{};
+#else
+  std::array<unsigned char, 64> pages{};
+#endif
+  const size_t start = AlignDown(offset, page_bytes);
+  const size_t count = (AlignUp(offset + size, page_bytes) - start) / page_bytes;
+  return count <= pages.size() && mincore(data() + start, count * page_bytes, pages.data()) == 0 &&
+         std::all_of(pages.begin(), pages.begin() + count,
+                     [](auto page) { return (page & 1) != 0; });
 }
 
 void Region::PreferHugePages([[maybe_unused]] size_t offset) const {

@@ -30,6 +30,9 @@ class Region {
   // Asks for huge pages from `offset` on: far fewer faults and TLB misses, for coarser use.
   void PreferHugePages(size_t offset) const;
 
+  // Whether the kernel has these bytes in memory now. False for many pages, to keep it cheap.
+  bool IsResident(size_t offset, size_t size) const;
+
   char* data() const { return bytes_.data(); }
   size_t size() const { return bytes_.size(); }
 

@@ -27,6 +27,7 @@ Napi::Value Connect(const Arguments& arguments) {
   Define<Close>(calls, "close", connection);
   Define<Destroy>(calls, "destroy", connection);
   Define<EngineOptions>(calls, "engineOptions", connection);
+  Define<DescriptorLimit>(calls, "descriptorLimit", connection);
   Define<Stats>(calls, "stats", connection);
   Define<Finish>(calls, "finish", connection);
   Define<KeepAlive>(calls, "keepAlive", connection);

@@ -14,6 +14,7 @@ Napi::Value Open(Connection& connection, const Arguments& arguments);
 Napi::Value Close(Connection& connection, const Arguments& arguments);
 Napi::Value Destroy(Connection& connection, const Arguments& arguments);
 Napi::Value EngineOptions(Connection& connection, const Arguments& arguments);
+Napi::Value DescriptorLimit(Connection& connection, const Arguments& arguments);
 Napi::Value Stats(Connection& connection, const Arguments& arguments);
 Napi::Value Finish(Connection& connection, const Arguments& arguments);
 Napi::Value KeepAlive(Connection& connection, const Arguments& arguments);

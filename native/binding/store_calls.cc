@@ -87,6 +87,10 @@ Napi::Value EngineOptions(Connection& connection, const Arguments& arguments) {
   return object;
 }
 
+Napi::Value DescriptorLimit(Connection& connection, const Arguments&) {
+  return Napi::Value::From(connection.env(), sysconf(_SC_OPEN_MAX));
+}
+
 Napi::Value Stats(Connection& connection, const Arguments& arguments) {
   const Napi::Env env = connection.env();
   Core& core = connection.SessionAt(arguments[0]).core();

@@ -35,6 +35,7 @@ Status Committer::Commit(Batch batch, Wait wait) {
   if (wait == Wait::kNo && !CanCommitAtOnce(batch)) return Status::WouldBlock();
   if (!active_->HasRoomFor(batch)) VARVE_RETURN_IF_ERROR(SealFor(batch));
 
+  active_->PrefetchForAdd(batch);  // The misses pass while the log is written.
   batch.NumberFrom(core_.log->written_seq() + 1);
   VARVE_RETURN_IF_ERROR(core_.log->Append(batch, core_.now_ms()));
   VARVE_RETURN_IF_ERROR(Apply(batch, core_.log->time_ms()));

@@ -12,10 +12,14 @@ class Search {
       : seq_(seq), key_(key), loader_(loader), found_(found) {}
 
   bool Run(const View& view) {
-    // Each memtable's slot and each filter's line is a cache miss. Asking for them all before
-    // looking at any makes them overlap.
+    // Each memtable's slot and each filter's line is a cache miss, and asking for them all before
+    // looking at any makes them overlap. That is wasted where memtables tend to have the answer.
     for (const auto& memtable : view.memtables) memtable->Prefetch(key_);
     memtables_ = view.memtables;
+    uint32_t& hits = loader_.context().memtable_hits;
+    hits <<= 1;
+    if (std::popcount(hits) >= kHitsToLookFirst && SearchQueued()) return exists_;
+
     for (const auto& level : view.tree->levels) {
       if (level->empty()) continue;
       for (const Slice& slice : level->nodes()[level->NodeOf(key_.bytes)]->slices) {
@@ -30,6 +34,7 @@ class Search {
 
  private:
   static constexpr size_t kLookahead = 8;
+  static constexpr int kHitsToLookFirst = 10;  // Of 32.
 
   // Returns whether the question is settled.
   bool SearchQueued() {
@@ -38,8 +43,11 @@ class Search {
       const auto deleted_at = [this](const TombstoneSet& set) {
         return set.SeqAt(key_.bytes, seq_);
       };
-      if (Settles(has_entry, memtable->has_tombstones() ? memtable->WithTombstones(deleted_at) : 0))
+      if (Settles(has_entry,
+                  memtable->has_tombstones() ? memtable->WithTombstones(deleted_at) : 0)) {
+        loader_.context().memtable_hits |= 1;
         return true;
+      }
     }
     for (const TableLookup& lookup : std::span(tables_).first(std::exchange(queued_, 0))) {
       const bool has_entry = lookup.Find(key_, seq_, loader_, &found_);

@@ -5,6 +5,8 @@
 #include <sys/stat.h>
 #include <sys/uio.h>
 
+#include <array>
+
 namespace varve {
 namespace {
 
@@ -38,11 +40,20 @@ class PosixFile final : public File {
   }
 
   Status Write(uint64_t offset, Bytes head, Bytes body) override {
+    // For a small commit, a copy costs less than a vector does in the kernel.
+    std::array<char, 1024> joined;
+    if (!head.empty() && head.size() + body.size() <= joined.size()) {
+      body = {joined.data(), StoreBytes(StoreBytes(joined.data(), head), body)};
+      head = {};
+    }
     while (!head.empty() || !body.empty()) {
       const iovec parts[] = {{const_cast<char*>(head.data()), head.size()},
                              {const_cast<char*>(body.data()), body.size()}};
-      const ssize_t count = Uninterrupted(
-          [&] { return pwritev(descriptor(), parts, 2, static_cast<off_t>(offset)); });
+      const auto at = static_cast<off_t>(offset);
+      const ssize_t count = Uninterrupted([&] {
+        return head.empty() ? pwrite(descriptor(), body.data(), body.size(), at)
+                            : pwritev(descriptor(), parts, 2, at);
+      });
       if (count <= 0) return Status::FromErrno(count < 0 ? errno : EIO, "Writing", path_);
       const size_t of_head = std::min<size_t>(count, head.size());
       head.remove_prefix(of_head);

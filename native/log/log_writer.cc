@@ -11,6 +11,10 @@ constexpr size_t kMaxFrameBytes = kMiB;
 // A segment keeps its descriptor until it is synced.
 constexpr size_t kMaxOpenSegments = 8;
 
+// Writing zeros ahead pays if this many syncs came within the last stretch of this size.
+constexpr size_t kZeroedBytes = 256 * kKiB;
+constexpr size_t kSyncsWorthZeroing = 8;
+
 }  // namespace
 
 LogWriter::LogWriter(Directory& directory, uint64_t store_id, uint64_t segment_bytes,
@@ -62,6 +66,7 @@ Status LogWriter::Append(Batch batch, uint64_t now_ms) {
 }
 
 Status LogWriter::AppendFrame(Batch frame, bool ends_commit) {
+  VARVE_RETURN_IF_ERROR(ZeroAhead(sizeof(FrameHeader) + frame.bytes().size()));
   SealEntries(frame);
   FrameHeader header{.flags = ends_commit ? FrameHeader::kEndsCommit : 0,
                      .size = static_cast<uint32_t>(frame.bytes().size()),
@@ -74,6 +79,19 @@ Status LogWriter::AppendFrame(Batch frame, bool ends_commit) {
   offset_ += sizeof header + header.size;
   bytes_written_.store(bytes_written() + sizeof header + header.size, std::memory_order_relaxed);
   return {};
+}
+
+// Syncing a file that has grown costs a journal commit as well. For a writer that syncs often, the
+// file grows by a stretch of zeros at a time, and most syncs then only overwrite.
+Status LogWriter::ZeroAhead(size_t frame_bytes) {
+  const Seq synced = synced_seq();
+  if (std::exchange(last_synced_seen_, synced) != synced) ++syncs_seen_;
+  const uint64_t end = offset_ + frame_bytes;
+  if (end <= stretch_end_) return {};
+  stretch_end_ = AlignUp(end + kZeroedBytes, kPageBytes);
+  if (std::exchange(syncs_seen_, 0) < kSyncsWorthZeroing || stretch_end_ > segment_bytes_)
+    return {};
+  return file_->Write(end, std::string(stretch_end_ - end, '\0'));
 }
 
 Status LogWriter::Roll() {
@@ -102,6 +120,7 @@ Status LogWriter::StartSegment(Seq first_seq) {
   file_ = segments_.back().file;
   file_number_ = number;
   offset_ = sizeof header;
+  stretch_end_ = 0;
   return {};
 }
 

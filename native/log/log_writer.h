@@ -63,6 +63,7 @@ class LogWriter {
   };
 
   Status AppendFrame(Batch frame, bool ends_commit);
+  Status ZeroAhead(size_t frame_bytes);
   Status StartSegment(Seq first_seq);
   Status Fail(const Status& status);
 
@@ -76,6 +77,9 @@ class LogWriter {
   std::shared_ptr<File> file_;
   uint64_t file_number_ = 0;
   uint64_t offset_ = 0;
+  uint64_t stretch_end_ = 0;
+  Seq last_synced_seen_ = 0;
+  size_t syncs_seen_ = 0;  // In this stretch.
 
   std::atomic<Seq> written_seq_;
   std::atomic<Seq> synced_seq_;

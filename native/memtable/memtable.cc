@@ -51,6 +51,11 @@ bool Memtable::HasRoomFor(const Batch& batch) const {
   return used_bytes() + growth + BytesFor(batch) <= capacity_;
 }
 
+void Memtable::PrefetchForAdd(const Batch& batch) const {
+  Prefetch(HashedKey(batch.front().key));
+  varve::Prefetch(arena_.data() + used_, 4 * kCacheLineBytes);
+}
+
 void Memtable::Add(Batch batch, uint64_t time_ms) {
   const size_t used_before = used_bytes();
   if (empty()) oldest_time_ms_ = time_ms;

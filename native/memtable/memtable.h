@@ -32,6 +32,9 @@ class Memtable {
   uint64_t oldest_time_ms() const { return oldest_time_ms_; }
   bool HasRoomFor(const Batch& batch) const;
 
+  // Starts fetching what adding the first entry of `batch` will touch.
+  void PrefetchForAdd(const Batch& batch) const;
+
   // Requires room, and sequence numbers above all earlier ones.
   void Add(Batch batch, uint64_t time_ms);
 

@@ -2,15 +2,18 @@
 
 namespace varve {
 
-bool BlockLoader::FindCached(const Table& table, const BlockHandle& handle, Block* block) {
-  const BlockId id{table.number(), handle.number};
+bool BlockLoader::FindAccepted(BlockId id, Block* block) const {
   for (const auto& [accepted_id, accepted] : accepted_) {
     if (accepted_id != id) continue;
     *block = accepted;
     return true;
   }
+  return false;
+}
+
+bool BlockLoader::FindCached(const Table& table, const BlockHandle& handle, Block* block) {
   return (!table.mapped() || table.summary().compressed) &&
-         context_.tables.blocks().Find(id, block);
+         context_.tables.blocks().Find({table.number(), handle.number}, block);
 }
 
 std::vector<BlockHandle> BlockLoader::WithReadahead(const PartitionIndex& index, size_t at,
@@ -26,8 +29,17 @@ std::vector<BlockHandle> BlockLoader::WithReadahead(const PartitionIndex& index,
   return handles;
 }
 
+// Asking the kernel costs a system call, so while it keeps saying no it is asked only now and then.
+bool BlockLoader::IsWorthTouching(const Table& table, const BlockHandle& handle) {
+  constexpr uint32_t kPatience = 16;
+  const uint32_t misses = context_.absent_blocks++;
+  if ((misses >= kPatience && misses % kPatience != 0) || !table.IsResident(handle)) return false;
+  context_.absent_blocks = 0;
+  return true;
+}
+
 bool BlockLoader::Load(const Table& table, std::vector<BlockHandle> handles, Block* block) {
-  if (wait_ == Wait::kYes && table.mapped()) {
+  if (table.mapped() && (wait_ == Wait::kYes || IsWorthTouching(table, handles.front()))) {
     return Check(Admit(table, handles.front(), table.MappedBytes(handles.front()), block));
   }
   BlockRead read;
@@ -77,7 +89,7 @@ Status BlockLoader::AdmitRead(BlockRead& read, Block* wanted) {
   Status status = read.status.ok() ? admit(read.handles.front(), wanted) : read.status;
   for (size_t i = 1; status.ok() && i < read.handles.size(); ++i) {
     // Damage to a block that was only read ahead is reported when someone wants it.
-    if (Block ahead; !admit(read.handles[i], &ahead).ok()) break;
+    if (!admit(read.handles[i], nullptr).ok()) break;
   }
   context_.buffers.Give(std::exchange(read.memory, {}));
   read.open_file.reset();
@@ -88,16 +100,24 @@ Status BlockLoader::Admit(const Table& table, const BlockHandle& handle, Bytes s
                           Block* block) {
   StoredBlock verified{};
   VARVE_RETURN_IF_ERROR(table.Verify(handle, stored, &verified));
-  if (table.mapped() && verified.codec == Codec::kRaw) {
+  const bool usable_in_place = table.mapped() && verified.codec == Codec::kRaw;
+  if (usable_in_place) {
     table.MarkReadyInMapping(handle);
-    *block = {table.MappedBytes(handle).substr(0, verified.plain_size), nullptr};
-    return {};
+    if (block == nullptr) return {};
+    // One that was just read is copied all the same: a page fault costs more, and it may be the
+    // only time that the block is wanted.
+    if (stored.data() == table.MappedBytes(handle).data()) {
+      *block = {verified.body, nullptr};
+      return {};
+    }
   }
   auto plain = std::make_shared_for_overwrite<char[]>(verified.plain_size);
   if (!verified.CopyPlainTo(plain.get())) return table.Malformed();
-  *block = {{plain.get(), verified.plain_size}, std::move(plain)};
+  const Block copy{{plain.get(), verified.plain_size}, std::move(plain)};
+  if (block != nullptr) *block = copy;
+  if (usable_in_place) return {};
   context_.tables.blocks().Insert(
-      {table.number(), handle.number}, *block,
+      {table.number(), handle.number}, copy,
       handle.index_of != nullptr ? BlockCache::Worth::kIndex : BlockCache::Worth::kData);
   return {};
 }

@@ -23,6 +23,11 @@ struct ReadContext {
   TableStore& tables;
   ReadCounters counters;
   BufferPool buffers;
+
+  // A bit for each of the last gets: whether a memtable settled it.
+  uint32_t memtable_hits = 0;
+  // How many mapped blocks in a row had to be read from the device.
+  uint32_t absent_blocks = 0;
 };
 
 // Neighbouring blocks to be read in one request. Its table must outlive it.
@@ -50,6 +55,7 @@ class BlockLoader final : public BlockSource {
   BlockLoader(const BlockLoader&) = delete;
   BlockLoader& operator=(const BlockLoader&) = delete;
 
+  ReadContext& context() { return context_; }
   ReadCounters& counters() { return context_.counters; }
 
   bool FetchIndex(const Table& table, const Partition& partition, Block* block) override {
@@ -77,16 +83,20 @@ class BlockLoader final : public BlockSource {
 
  private:
   bool FindInMemory(const Table& table, const BlockHandle& handle, Block* block) {
+    if (!accepted_.empty() && FindAccepted({table.number(), handle.number}, block)) return true;
     if (!table.IsReadyInMapping(handle)) return FindCached(table, handle, block);
     *block = {table.MappedBytes(handle).substr(0, handle.size - kBlockTrailerBytes), nullptr};
     return true;
   }
 
+  bool FindAccepted(BlockId id, Block* block) const;
   bool FindCached(const Table& table, const BlockHandle& handle, Block* block);
   std::vector<BlockHandle> WithReadahead(const PartitionIndex& index, size_t at,
                                          Direction direction) const;
+  bool IsWorthTouching(const Table& table, const BlockHandle& handle);
   bool Load(const Table& table, std::vector<BlockHandle> handles, Block* block);
   Status AdmitRead(BlockRead& read, Block* wanted);
+  // `block` is null for one that nobody wants yet.
   Status Admit(const Table& table, const BlockHandle& handle, Bytes stored, Block* block);
 
   Status status_;

@@ -37,6 +37,11 @@ class Table {
     return {mapping_.data() + handle.offset, handle.size};
   }
 
+  // Asks the kernel whether touching the block in the mapping would not wait for the device.
+  bool IsResident(const BlockHandle& handle) const {
+    return mapped() && mapping_.IsResident(handle.offset, handle.size);
+  }
+
   // Whether the block is raw, verified, and was in memory then, so that it can be used in place.
   bool IsReadyInMapping(const BlockHandle& handle) const {
     return mapped() &&

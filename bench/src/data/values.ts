@@ -3,8 +3,10 @@ import type { Value } from '../engines/store.js'
 import { Random } from './random.js'
 
 const FIRST_CODE = 0x30
-// Far larger than a block, so that an engine cannot compress one value against its repeat.
-const POOL_BYTES = 8 * 1024 * 1024
+// Far larger than a block, so that an engine cannot compress one value against its repeat, yet
+// small enough to stay in the processor's cache, as a value that a service has just made would be.
+const POOL_BYTES = 256 * 1024
+const MIN_POOL_VALUES = 2048
 
 /** The pool position that a value carries in its first three characters. */
 export function slotOf(value: Value): number {
@@ -18,7 +20,7 @@ export function slotOf(value: Value): number {
 /** Makes a power-of-two number of flat values, each a random half followed by a copy of it. */
 export function makeValuePool(type: ValueType, valueBytes: number): Value[] {
   const random = new Random('values')
-  const count = 2 ** Math.floor(Math.log2(POOL_BYTES / valueBytes))
+  const count = Math.max(2 ** Math.floor(Math.log2(POOL_BYTES / valueBytes)), MIN_POOL_VALUES)
   const bytes = Buffer.alloc(count * valueBytes)
   const half = Math.ceil(valueBytes / 2)
   return Array.from({ length: count }, (_, slot) => {
