@@ -132,6 +132,14 @@ bool IsIntact(Bytes record, uint64_t store_id, size_t offset) {
          Load<uint32_t>(record.data()) == ChecksumOfRest(record, PlaceSeed(store_id, 0, offset));
 }
 
+// At any offset, since the damage may be in the size that leads to it.
+bool HasIntactRecordAfter(Bytes file, uint64_t store_id, size_t offset) {
+  while (++offset < file.size()) {
+    if (IsIntact(RecordAt(file, offset), store_id, offset)) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 std::string EncodeManifestHeader(uint64_t store_id) {
@@ -171,8 +179,7 @@ Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* con
     }
   }
   // The first record was synced before the file got its name, and each one before the next.
-  const size_t next = offset + record.size();
-  if (contents->levels.empty() || IsIntact(RecordAt(file, next), header.store_id, next)) {
+  if (contents->levels.empty() || HasIntactRecordAfter(file, header.store_id, offset)) {
     return Status::Corruption(
         path, "the record at offset " + std::to_string(offset) + " does not verify");
   }
