@@ -126,3 +126,27 @@ test.for(Object.keys(waits))('%s waits for the device off the event loop', async
   expect(isSettled).toBe(false)
   await settled
 })
+
+test('a get commits the pending batch only for a write to its own key', async () => {
+  const db = await openTemp({ keyEncoding: 'buffer' })
+  const text = await openTemp()
+  const logged = () => text.stats().written.log
+  const before = logged()
+  const writes = [text.put('a', '1'), text.put('é', '2')]
+  expect([text.getSync('b'), logged()]).toEqual([undefined, before])
+  expect(text.getSync('é')).toBe('2')
+  writes.push(text.put('a', '3'))
+  expect(text.getSync('a')).toBe('3')
+  writes.push(text.deleteRange({ lt: 'b' }), db.put(Uint8Array.of(255), '4'))
+  expect([text.getSync('a'), db.getSync(Uint8Array.of(255))]).toEqual([undefined, '4'])
+  await Promise.all(writes)
+})
+
+test('writers who join a lone one soon share its commits', async () => {
+  const db = await openTemp()
+  for (const at of indexes(100)) await db.put(keyAt(at), '')
+  const promises = indexes(1000).map((at) => db.put(keyAt(at), 'again'))
+  expect(new Set(promises.slice(32)).size).toBe(1)
+  await Promise.all(promises)
+  expect(db.values().toArray()).toEqual(indexes(1000).map(() => 'again'))
+})

@@ -12,6 +12,8 @@ struct Traffic {
   Counter table_bytes_read;
   Counter log_bytes_written;
   Counter syncs;
+  std::atomic<bool> syncs_fail = false;
+  std::function<void()> before_segment;
 };
 
 // Has no descriptor, so the kernel's queues cannot go round it.
@@ -25,6 +27,7 @@ class CountingFile final : public File {
   int descriptor() const override { return -1; }
   Status Size(uint64_t* size) const override { return real_->Size(size); }
   void StartWriteback(uint64_t, uint64_t) override {}
+  void DropCache() override {}
   Status Map(uint64_t size, Region* mapping) const override { return real_->Map(size, mapping); }
 
   Status Read(uint64_t offset, MutableBytes buffer) const override {
@@ -39,7 +42,7 @@ class CountingFile final : public File {
 
   Status Sync() override {
     traffic_.syncs.Add(1);
-    return real_->Sync();
+    return traffic_.syncs_fail ? Status::FromErrno(EIO, "Syncing", path()) : real_->Sync();
   }
 
  private:
@@ -59,6 +62,7 @@ class CountingDirectory final : public Directory {
   Status Remove(const std::string& name) override { return real_->Remove(name); }
   Status List(std::vector<std::string>* names) override { return real_->List(names); }
   Status Sync() override { return real_->Sync(); }
+  Status SyncParent() override { return real_->SyncParent(); }
 
   Status Rename(const std::string& from, const std::string& to) override {
     return real_->Rename(from, to);
@@ -69,6 +73,7 @@ class CountingDirectory final : public Directory {
   }
 
   Status Create(const std::string& name, Caching caching, std::unique_ptr<File>* file) override {
+    if (traffic_.before_segment && name.ends_with(kSegmentSuffix)) traffic_.before_segment();
     return Wrap(real_->Create(name, caching, file), file);
   }
 
@@ -134,6 +139,26 @@ TEST(Engine, DoesAllItsIoThroughAReplacedDirectory) {
     ASSERT_EQ(value, newest.type == EntryType::kPut ? std::optional(newest.payload) : std::nullopt);
   }
   EXPECT_GT(traffic.table_bytes_read.value(), read_by_open);
+}
+
+TEST(Engine, NoSyncSucceedsWhileAFailedLogIsBeingReplaced) {
+  Random random(2);
+  const Scratch scratch;
+  Traffic traffic;
+  const auto engine = OpenCounted(scratch, traffic);
+  OwnedBatch batch{RandomWrites(random, 10)};
+  Must(engine->committer().Commit(batch.batch(), Wait::kYes));
+  traffic.syncs_fail = true;
+  EXPECT_EQ(engine->core().SyncLog().code(), Code::kIo);
+  traffic.syncs_fail = false;
+  EXPECT_EQ(engine->core().SyncLog().code(), Code::kIo);
+
+  Code meanwhile = Code::kOk;
+  traffic.before_segment = [&] { meanwhile = engine->core().SyncLog().code(); };
+  Must(engine->committer().Resume());
+  EXPECT_EQ(meanwhile, Code::kIo);
+  Must(engine->core().SyncLog());
+  EXPECT_EQ(engine->core().timeline->view()->flushed_seq, 10U);
 }
 
 }  // namespace

@@ -101,6 +101,21 @@ TEST_F(LogTest, ALaterFrameProvesThatDamagedDataWasSynced) {
   EXPECT_EQ(Recover(), First(2));
 }
 
+TEST(Log, ZerosAheadOfFrequentSyncsHideNoCommit) {
+  const Scratch scratch;
+  LogWriter writer(scratch.directory(), kStoreId, 8 * kMiB, {}, 1);
+  Must(writer.Roll());
+  for (Seq seq = 1; seq <= 100; ++seq) {
+    const Rows row{{"key", std::string(8000, 'x'), seq}};
+    Must(writer.Append(OwnedBatch(row).batch(), 0));
+    Must(writer.Sync(seq));
+  }
+  ASSERT_GT(scratch.Read(SegmentName(1)).size(), writer.bytes_written());
+  RecoveredLog log;
+  Must(RecoverLog(scratch.directory(), kStoreId, {{{1, 1}}, 0, 0}, {}, &log));
+  EXPECT_EQ(log.state.synced_seq, 100U);
+}
+
 TEST_F(LogTest, TheManifestProvesThatMissingDataWasSynced) {
   const size_t size = Commit(2);
   Must(writer_.Sync(2));

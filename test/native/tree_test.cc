@@ -177,8 +177,6 @@ TEST_F(ManifestTest, PassesOverATornTailButNotOverDamage) {
   EXPECT_EQ(flushed_seq(whole), 3);
   for (size_t at = 0; at < whole.size(); ++at) {
     EXPECT_EQ(flushed_seq(whole.substr(0, at)), at < second ? -1 : at < third ? 1 : 2) << at;
-    // Damage to a later record's size hides where the next one starts, so it looks like a tear.
-    if (at >= second + 4 && at < second + 8) continue;
     EXPECT_EQ(flushed_seq(WithBitFlipped(whole, at)), at < third ? -1 : 2) << at;
   }
 }
