@@ -1,5 +1,7 @@
 #include "tree/relocation.h"
 
+#include <ranges>
+
 namespace varve {
 namespace {
 
@@ -108,13 +110,13 @@ Status Relocation::PutInNode(size_t at, std::span<const Slice> outputs) {
   // What is newer goes above the arrivals, and with it whatever has to stay above that.
   std::vector<Slice> above;
   std::vector<Slice> below;
-  for (auto slice = node.slices.rbegin(); slice != node.slices.rend(); ++slice) {
-    const bool goes_above = newer_.contains(slice->id) ||
+  for (const Slice& slice : std::views::reverse(node.slices)) {
+    const bool goes_above = newer_.contains(slice.id) ||
                             std::any_of(above.begin(), above.end(), [&](const Slice& other) {
-                              return other.range.Overlaps(slice->range);
+                              return other.range.Overlaps(slice.range);
                             });
-    if (goes_above && older_.contains(slice->id)) return WouldReorder(*slice);
-    (goes_above ? above : below).push_back(*slice);
+    if (goes_above && older_.contains(slice.id)) return WouldReorder(slice);
+    (goes_above ? above : below).push_back(slice);
   }
   std::reverse(above.begin(), above.end());
   above.insert(above.end(), arriving.begin(), arriving.end());
