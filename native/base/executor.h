@@ -45,7 +45,7 @@ class ThreadPool {
 };
 
 // Lanes keep urgent work from queueing behind long work.
-enum class Lane : uint8_t { kFlush, kMerge, kCleanup };
+enum class Lane : uint8_t { kFlush, kMerge, kMemory, kCleanup };
 
 // Where the engine's background work runs: the seam for tests that step it by hand.
 // Any thread may post, but never while holding a lock that the task takes.
@@ -66,7 +66,7 @@ class ThreadExecutor final : public Executor {
   explicit ThreadExecutor(size_t merge_threads)
       : lanes_{ThreadPool("varve-flush", 1),
                ThreadPool("varve-merge", merge_threads, ThreadPool::Priority::kBackground),
-               ThreadPool("varve-cleanup", 1)} {}
+               ThreadPool("varve-memory", 1), ThreadPool("varve-cleanup", 1)} {}
 
   void Post(Lane lane, std::function<void()> task) override {
     lanes_[static_cast<size_t>(lane)].Post(std::move(task));
@@ -83,7 +83,7 @@ class ThreadExecutor final : public Executor {
   }
 
  private:
-  std::array<ThreadPool, 3> lanes_;
+  std::array<ThreadPool, 4> lanes_;
 };
 
 }  // namespace varve

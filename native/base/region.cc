@@ -42,6 +42,12 @@ bool Region::IsResident(size_t offset, size_t size) const {
                      [](auto page) { return (page & 1) != 0; });
 }
 
+void Region::Populate([[maybe_unused]] size_t offset, [[maybe_unused]] size_t size) const {
+#ifdef MADV_POPULATE_WRITE
+  madvise(data() + offset, size, MADV_POPULATE_WRITE);
+#endif
+}
+
 void Region::PreferHugePages([[maybe_unused]] size_t offset) const {
 #ifdef MADV_HUGEPAGE
   if (offset < size()) madvise(data() + offset, size() - offset, MADV_HUGEPAGE);

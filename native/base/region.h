@@ -30,6 +30,10 @@ class Region {
   // Asks for huge pages from `offset` on: far fewer faults and TLB misses, for coarser use.
   void PreferHugePages(size_t offset) const;
 
+  // Has the kernel supply these pages now, if it can, so that whoever writes them does not wait.
+  // `offset` is a multiple of the page size.
+  void Populate(size_t offset, size_t size) const;
+
   // Whether the kernel has these bytes in memory now. False for many pages, to keep it cheap.
   bool IsResident(size_t offset, size_t size) const;
 

@@ -135,6 +135,10 @@ Status Committer::Apply(Batch batch, uint64_t time_ms) {
         flusher_.Schedule();
       }
       active_->Add(piece, time_ms);
+      if (const std::optional<size_t> stretch = active_->TakeStretchAhead()) {
+        core_.executor->Post(Lane::kMemory,
+                             [memtable = active_, at = *stretch] { memtable->Populate(at); });
+      }
     }
     return Status();
   });

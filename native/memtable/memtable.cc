@@ -9,6 +9,7 @@ namespace {
 
 constexpr size_t kMinSlots = 256;
 constexpr size_t kHugePageBytes = 2 * kMiB;
+constexpr size_t kStretchBytes = 2 * kHugePageBytes;
 constexpr uint64_t kHashBits = ~uint64_t{0} << 32;
 
 // The most that an entry takes beyond its key and payload.
@@ -49,6 +50,18 @@ bool Memtable::HasRoomFor(const Batch& batch) const {
   const size_t slots = SlotsFor(key_count() + batch.count());
   const size_t growth = slots > index().slots.size() ? IndexBytes(slots) : 0;
   return used_bytes() + growth + BytesFor(batch) <= capacity_;
+}
+
+std::optional<size_t> Memtable::TakeStretchAhead() {
+  const size_t next = used_ / kStretchBytes + 1;
+  if (next <= stretches_taken_ || (next + 1) * kStretchBytes + outside_bytes_ > capacity_)
+    return std::nullopt;
+  stretches_taken_ = next;
+  return next;
+}
+
+void Memtable::Populate(size_t stretch) const {
+  arena_.Populate(stretch * kStretchBytes, kStretchBytes);
 }
 
 void Memtable::PrefetchForAdd(const Batch& batch) const {

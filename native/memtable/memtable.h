@@ -32,6 +32,11 @@ class Memtable {
   uint64_t oldest_time_ms() const { return oldest_time_ms_; }
   bool HasRoomFor(const Batch& batch) const;
 
+  // Zeroing fresh pages is a quarter of a fast writer's time. Every few megabytes this gives a
+  // stretch of the arena that it is about to reach, for another thread to pass to Populate.
+  std::optional<size_t> TakeStretchAhead();
+  void Populate(size_t stretch) const;
+
   // Starts fetching what adding the first entry of `batch` will touch.
   void PrefetchForAdd(const Batch& batch) const;
 
@@ -91,7 +96,8 @@ class Memtable {
 
   // The writer's, on a line of their own.
   alignas(64) size_t used_ = 1;
-  size_t outside_bytes_ = 0;  // Sorted keys and tombstones.
+  size_t outside_bytes_ = 0;    // Sorted keys and tombstones.
+  size_t stretches_taken_ = 1;  // A store that stays within the first takes no more.
   uint64_t oldest_time_ms_ = 0;
   ArenaOffset newest_key_ = 0;
   std::atomic<size_t> key_count_ = 0;
