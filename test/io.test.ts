@@ -1,4 +1,6 @@
 /** The system calls that each I/O path really makes. */
+import { totalmem } from 'node:os'
+import { join } from 'node:path'
 import type { IoEngine, OpenOptions } from 'varve'
 import { beforeEach, expect, test } from 'vitest'
 import type { Program } from './support/elsewhere'
@@ -147,4 +149,33 @@ test('an idle store does not poll', async () => {
   // Node makes a few for the timer itself. Waking every 50 ms would make more.
   const waits = matching(between('idle', 'done'), /^(epoll|futex|p?poll|sched_yield|\w*sleep|io_)/)
   expect(waits.length, waits.join('\n')).toBeLessThan(20)
+})
+
+/** With this much `memory`, none is left for mapped tables. */
+async function outgrowMapping({ open, report }, { directory, io, memory }) {
+  try {
+    const db = await open(directory, { io, memory })
+    const modes = [db.stats().io.mode]
+    for (const key of ['a', 'b']) {
+      db.putSync(key, key)
+      await db.flush()
+    }
+    await db.compact()
+    report([...modes, db.stats().io.mode, ...(await db.getMany(['a', 'b']))])
+  } catch (error) {
+    report(error.code)
+  }
+}
+
+test.for([
+  { io: 'auto', refused: false, want: ['mmap', 'direct', 'a', 'b'] },
+  { io: 'auto', refused: true, want: ['mmap', 'buffered', 'a', 'b'] },
+  { io: 'direct', refused: true, want: 'VARVE_UNSUPPORTED' },
+])('io $io beyond memory, with O_DIRECT refused: $refused', async (row, context) => {
+  await requireIo(context, { io: 'direct' })
+  const directory = tempDirectory()
+  const refusal = ['-P', join(directory, 'varve.probe'), '-e', 'inject=fcntl:error=EINVAL']
+  const argument = { directory, io: row.io, memory: totalmem() }
+  const { reports } = await trace(outgrowMapping, argument, row.refused ? refusal : [])
+  expect(reports).toEqual([row.want])
 })

@@ -76,7 +76,9 @@ export interface Calls {
   releaseSnapshot(session: number, snapshot: number): void
 
   readTree(session: number): TreeNews
-  /** Blocks until the tree is not as `readTree` last showed it, or for `ms`. Gives its generation. */
+  /**
+   * Blocks until the tree is not as `readTree` last showed it, or for `ms`. Gives its generation.
+   */
   waitForTree(session: number, ms: number): number
   /** How many blocks gets and ranges have wanted from these tables. */
   tableReads(session: number, tables: readonly number[]): number

@@ -111,7 +111,9 @@ export class Session {
     return generation === WOULD_BLOCK ? undefined : generation
   }
 
-  /** Commits on another thread, and returns the ticket. `entries` must be kept until it completes. */
+  /**
+   * Commits on another thread, and returns the ticket. `entries` must be kept until it completes.
+   */
   startCommit(entries: Buffer, completion: Completion): number {
     return this.#start(
       (ticket) => this.#calls.commit(this.#id, ticket, entries, entries.length),

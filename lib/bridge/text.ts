@@ -5,7 +5,9 @@ import { loneSurrogate } from '../codec/bytes'
 import { VarveError } from '../errors'
 import { tooLarge } from '../limits'
 
-/** The primitives under `write` and `toString`, which spend longer on their arguments than on a key. */
+/**
+ * The primitives under `write` and `toString`, which spend longer on their arguments than on a key.
+ */
 export interface RawBuffer extends Buffer {
   utf8Write(text: string, offset: number): number
   utf8Slice(start: number, end: number): string

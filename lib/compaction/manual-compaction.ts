@@ -2,7 +2,9 @@ import { Deferred } from '../deferred'
 import { isReserved, nodesWithData, overlaps, slicesOf } from './geometry'
 import type { KeyRange, Step, TreeView } from './policy'
 
-/** Input is freed piece by piece, so compacting needs this much spare disk and not a second copy. */
+/**
+ * Input is freed piece by piece, so compacting needs this much spare disk and not a second copy.
+ */
 const TABLES_PER_PIECE = 8
 
 /** Merges everything in a range into the last level, a piece at a time. */

@@ -9,7 +9,10 @@ export interface Level {
   readonly bytes: number
 }
 
-/** While it runs, no step may take data from, put data in or carry data through its range on its levels. */
+/**
+ * While it runs, no step may take data from, put data in or carry data through its range on its
+ * levels.
+ */
 export interface RunningMerge extends KeyRange {
   readonly topLevel: number
   readonly bottomLevel: number

@@ -7,7 +7,9 @@ import type { Pin } from './pin'
 
 export type Columns = 'keys' | 'values' | 'both'
 
-/** Pages start small, for ranges that are given up after a few rows, and grow for those that go on. */
+/**
+ * Pages start small, for ranges that are given up after a few rows, and grow for those that go on.
+ */
 const FIRST_PAGE_ROWS = 32
 const MAX_PAGE_ROWS = 1024
 const GROWTH = 4
@@ -70,7 +72,9 @@ export class Cursor {
     this.#pageRows = FIRST_PAGE_ROWS
   }
 
-  /** Both loads require `hasMore`, and may bring no row: a page also ends at too many deleted keys. */
+  /**
+   * Both loads require `hasMore`, and may bring no row: a page also ends at too many deleted keys.
+   */
   loadSync(): void {
     this.#take(this.#handle.session.readPageSync(this.#request(), this.#pin.seq))
   }

@@ -43,7 +43,9 @@ export class Database<K = string, V = string>
     await writes.promiseInTurn(() => writes.syncer.sync())
   }
 
-  /** Gets writes and merges going again after a failure, such as a full disk, whose cause is gone. */
+  /**
+   * Gets writes and merges going again after a failure, such as a full disk, whose cause is gone.
+   */
   async resume(): Promise<void> {
     const { writes, session, store } = this.#handle
     this.#handle.checkOpen()

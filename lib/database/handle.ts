@@ -6,7 +6,9 @@ import type { Pin } from './pin'
 import { Store, storeClosed } from './store'
 import type { WriteQueue } from './write-queue'
 
-/** What one `open` gave: its encodings, its share of the store, and the states that it has pinned. */
+/**
+ * What one `open` gave: its encodings, its share of the store, and the states that it has pinned.
+ */
 export class Handle {
   readonly events = new EventEmitter()
   readonly pins = new Set<Pin>()
@@ -28,7 +30,10 @@ export class Handle {
     this.syncByDefault = settings.sync
   }
 
-  /** To be called after users' code, such as an encoding or a getter, has had its last chance to close. */
+  /**
+   * To be called after users' code, such as an encoding or a getter, has had its last chance to
+   * close.
+   */
   checkOpen(): void {
     if (this.isClosed) throw storeClosed()
   }

@@ -210,7 +210,8 @@ export function conflictOf(
     const name =
       field === 'policy' ? 'compaction' : field in TUNING_BOUNDS ? `tuning.${field}` : field
     return invalidArgument(
-      `The option ${name} is ${value}, but this process has the store open with ${inForce}. Leave it out, or close the store first.`,
+      `The option ${name} is ${value}, but this process has the store open with ${inForce}. ` +
+        'Leave it out, or close the store first.',
     )
   }
   return undefined

@@ -92,7 +92,9 @@ export class Range<K, T> implements IterableIterator<T>, AsyncIterable<T>, Dispo
     return iterator
   }
 
-  /** Goes on from the first key at or after `key`, or in reverse at or before it, within the bounds. */
+  /**
+   * Goes on from the first key at or after `key`, or in reverse at or before it, within the bounds.
+   */
   seek(key: K): void {
     const stored = ownKey(this.#handle.keys.encode(key))
     this.#checkOpen()

@@ -57,7 +57,9 @@ export class Store {
     Store.#bySession.set(session, this)
   }
 
-  /** Finishes what a handle had accepted and makes it durable. The last to leave closes the session. */
+  /**
+   * Finishes what a handle had accepted and makes it durable. The last to leave closes the session.
+   */
   async leave(emitter: EventEmitter): Promise<void> {
     await this.writes.promiseInTurn(() => undefined)
     do {

@@ -13,7 +13,9 @@ import { answer } from './yielder'
 
 const isPresent = (stored: Stored): boolean => stored !== undefined
 
-/** The read methods. Each sees every earlier write call of its thread, unless it is a snapshot's. */
+/**
+ * The read methods. Each sees every earlier write call of its thread, unless it is a snapshot's.
+ */
 export class View<K, V> {
   readonly #handle: Handle
   readonly #form: Form

@@ -10,7 +10,7 @@ import type { Throttle } from './throttle'
 /** Beyond this, a larger commit saves nothing and falls out of the processor's cache. */
 const FULL_BYTES = 128 * KiB
 
-/** A round ends after this many turns of the microtask queue without a write. An `await` takes up to three. */
+/** Turns of the microtask queue without a write that end a round. An `await` takes up to three. */
 const QUIET_TURNS = 3
 
 /** After this many rounds with one write each, the next few writes do not wait for company. */

@@ -127,7 +127,9 @@ Napi::Value Stats(Connection& connection, const Arguments& arguments) {
       "largestJobBytes", written.largest_job_bytes.load(),
       "levels", ArrayOf(env, view->tree->levels, [&](const auto& level) {
         return ObjectOf(env,
-            "nodes", level->nodes().size(), "slices", level->slice_count(), "bytes", level->bytes());
+            "nodes", level->nodes().size(),
+            "slices", level->slice_count(),
+            "bytes", level->bytes());
       }));
   // clang-format on
 }

@@ -73,8 +73,10 @@ Napi::Value ReadTree(Connection& connection, const Arguments& arguments) {
       "generation", view->generation,
       "levels", ArrayOf(env, session.outline.Advance(*view->tree),
                         [&](const LevelDelta& level) { return FromLevelDelta(env, level); }),
-      "merges", ArrayOf(env, view->merges, [&](const auto& merge) { return FromMerge(env, *merge); }),
-      "reports", ArrayOf(env, reports, [&](const JobReport& report) { return FromReport(connection, report); }),
+      "merges", ArrayOf(env, view->merges,
+                        [&](const auto& merge) { return FromMerge(env, *merge); }),
+      "reports", ArrayOf(env, reports,
+                         [&](const JobReport& report) { return FromReport(connection, report); }),
       "sealedMemtables", view->sealed_count(),
       "planners", session.core().planners.value(),
       "policyState", view->policy_state);

@@ -38,7 +38,9 @@ export const keyAt = (index: number): string => `key${String(index).padStart(6, 
 export const valueAt = (index: number): string => String(index).padEnd(200, '.')
 export const indexes = (count: number): number[] => Array.from({ length: count }, (_, at) => at)
 
-/** Writes the first `count` keys in a scattered order, so that tables overlap and must be merged. */
+/**
+ * Writes the first `count` keys in a scattered order, so that tables overlap and must be merged.
+ */
 export function fill(db: Database, count: number): void {
   for (let at = 0; at < count; at++) {
     const index = (at * 7919) % count

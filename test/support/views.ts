@@ -11,7 +11,10 @@ export function slice(lower: string, upper: string, bytes: number, more?: Partia
 const sum = (items: readonly { bytes: number }[]) =>
   items.reduce((all, { bytes }) => all + bytes, 0)
 
-/** Parses nodes such as 'a-c:100 b-d:50! |m| m-z:100'. `|m|` is a boundary, and `!` marks tombstones. */
+/**
+ * Parses nodes such as 'a-c:100 b-d:50! |m| m-z:100'. `|m|` is a boundary, and `!` marks
+ * tombstones.
+ */
 export function level(text: string): Level {
   const parts = ['', ...text.split('|'), END_OF_KEYS]
   const nodes = []

@@ -3,7 +3,9 @@ import type { Value } from '../engines/store.js'
 import { keyMaker } from './keys.js'
 import { makeValuePool, slotOf } from './values.js'
 
-/** Comparing every byte of every answer would cost a fast read a cache miss of the harness's own. */
+/**
+ * Comparing every byte of every answer would cost a fast read a cache miss of the harness's own.
+ */
 const FULL_CHECK_EVERY = 64
 
 /** Numbered entries, the same for every engine. Rewriting an entry gives it a new version. */

@@ -1,7 +1,9 @@
 import { RocksDatabase } from '@harperfast/rocksdb-js'
 import { WRITE_BUFFER_BYTES, type MaybePromise, type OpenStore, type Value } from './store.js'
 
-/** Group commit: one sync is in flight, as the library advises, and later callers share the next. */
+/**
+ * Group commit: one sync is in flight, as the library advises, and later callers share the next.
+ */
 function shareSyncs(sync: () => Promise<void>): () => Promise<void> {
   let current = Promise.resolve()
   let next: Promise<void> | undefined

@@ -29,7 +29,9 @@ export class RandomPolicy implements Policy {
     this.#plansLeft = plans
   }
 
-  /** Whether `error` is the core refusing a step, or discarding a merge that an edit has undercut. */
+  /**
+   * Whether `error` is the core refusing a step, or discarding a merge that an edit has undercut.
+   */
   readonly isRefusal = ({ message }: VarveError): boolean => {
     const reason = /(?:was refused|A merge was discarded): (.*)/.exec(message)?.[1]
     if (reason) this.refusals.add(reason.replace(/\d+/g, 'N'))
