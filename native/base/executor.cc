@@ -1,24 +1,12 @@
 #include "base/executor.h"
 
-#include <pthread.h>
-#include <sys/resource.h>
-
 #include <system_error>
 
 namespace varve {
 namespace {
 
-void SetUpThread([[maybe_unused]] const char* name,
-                 [[maybe_unused]] ThreadPool::Priority priority) {
-#ifdef __linux__
-  pthread_setname_np(pthread_self(), name);
-  // On Linux niceness belongs to the thread. The event loop should win a contested core.
-  constexpr int kBackgroundNiceness = 5;
-  if (priority == ThreadPool::Priority::kBackground) {
-    setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + kBackgroundNiceness);
-  }
-#endif
-}
+// The event loop should win a contested core.
+constexpr int kBackgroundNiceness = 5;
 
 }  // namespace
 
@@ -28,7 +16,7 @@ ThreadPool::~ThreadPool() {
     stopping_ = true;
   }
   posted_.notify_all();
-  for (std::thread& thread : threads_) thread.join();
+  for (Thread& thread : threads_) thread.join();
 }
 
 void ThreadPool::Post(std::function<void()> task) {
@@ -54,8 +42,19 @@ void ThreadPool::Drain() {
   drained_.wait(lock, [this] { return queue_.empty() && running_ == 0; });
 }
 
+void ThreadPool::CatchUp() {
+  bool reached = false;
+  Post([&] {
+    const std::lock_guard lock(mutex_);
+    reached = true;
+    drained_.notify_all();
+  });
+  std::unique_lock lock(mutex_);
+  drained_.wait(lock, [&] { return reached; });
+}
+
 void ThreadPool::Work() {
-  SetUpThread(name_, priority_);
+  SetUpThread(name_, priority_ == Priority::kBackground ? kBackgroundNiceness : 0);
   std::unique_lock lock(mutex_);
   while (true) {
     posted_.wait(lock, [this] { return stopping_ || !queue_.empty(); });

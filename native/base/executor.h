@@ -1,13 +1,11 @@
 #pragma once
 
 #include <array>
-#include <condition_variable>
 #include <deque>
 #include <functional>
-#include <future>
-#include <mutex>
-#include <thread>
 #include <vector>
+
+#include "base/threads.h"
 
 namespace varve {
 
@@ -25,6 +23,9 @@ class ThreadPool {
   // If the system has no thread to give, the task runs on the caller's.
   void Post(std::function<void()> task);
 
+  // Waits until the tasks posted so far have finished. For a pool of one thread.
+  void CatchUp();
+
   // Waits until no task is queued or running.
   void Drain();
 
@@ -35,11 +36,11 @@ class ThreadPool {
   const size_t max_threads_;
   const Priority priority_;
 
-  std::mutex mutex_;
-  std::condition_variable posted_;
-  std::condition_variable drained_;
+  Mutex mutex_;
+  Condition posted_;
+  Condition drained_;
   std::deque<std::function<void()>> queue_;
-  std::vector<std::thread> threads_;
+  std::vector<Thread> threads_;
   size_t running_ = 0;
   bool stopping_ = false;
 };
@@ -47,42 +48,28 @@ class ThreadPool {
 // Lanes keep urgent work from queueing behind long work.
 enum class Lane : uint8_t { kFlush, kMerge, kMemory, kCleanup };
 
-// Where the engine's background work runs: the seam for tests that step it by hand.
-// Any thread may post, but never while holding a lock that the task takes.
+// Where the engine's background work runs. Any thread may post, but never while holding a lock
+// that the task takes.
 class Executor {
  public:
-  virtual ~Executor() = default;
-  virtual void Post(Lane lane, std::function<void()> task) = 0;
-
-  // Returns once the tasks posted so far to `lane`, which has one thread, have finished.
-  virtual void CatchUp(Lane lane) = 0;
-
-  // Returns once every task has finished, including those that tasks posted to later lanes.
-  virtual void Drain() = 0;
-};
-
-class ThreadExecutor final : public Executor {
- public:
-  explicit ThreadExecutor(size_t merge_threads)
+  explicit Executor(size_t merge_threads)
       : lanes_{ThreadPool("varve-flush", 1),
                ThreadPool("varve-merge", merge_threads, ThreadPool::Priority::kBackground),
                ThreadPool("varve-memory", 1), ThreadPool("varve-cleanup", 1)} {}
 
-  void Post(Lane lane, std::function<void()> task) override {
-    lanes_[static_cast<size_t>(lane)].Post(std::move(task));
-  }
+  void Post(Lane lane, std::function<void()> task) { PoolOf(lane).Post(std::move(task)); }
 
-  void CatchUp(Lane lane) override {
-    const auto reached = std::make_shared<std::promise<void>>();
-    Post(lane, [reached] { reached->set_value(); });
-    reached->get_future().wait();
-  }
+  // Returns once the tasks posted so far to `lane`, which has one thread, have finished.
+  void CatchUp(Lane lane) { PoolOf(lane).CatchUp(); }
 
-  void Drain() override {
+  // Returns once every task has finished, including those that tasks posted to later lanes.
+  void Drain() {
     for (ThreadPool& lane : lanes_) lane.Drain();
   }
 
  private:
+  ThreadPool& PoolOf(Lane lane) { return lanes_[static_cast<size_t>(lane)]; }
+
   std::array<ThreadPool, 4> lanes_;
 };
 

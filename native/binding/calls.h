@@ -9,6 +9,9 @@ namespace varve::binding {
 
 using Arguments = Napi::CallbackInfo;
 
+// An object with all the calls below, bound to `connection`.
+Napi::Object BindCalls(Connection& connection);
+
 // store_calls.cc
 Napi::Value Open(Connection& connection, const Arguments& arguments);
 Napi::Value Close(Connection& connection, const Arguments& arguments);

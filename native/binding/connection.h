@@ -65,6 +65,9 @@ class Connection {
   // Whether to keep the event loop from ending.
   void KeepAlive(bool alive);
 
+  // Does now what the end of the thread's environment would. Nothing may be called afterwards.
+  void TearDown();
+
  private:
   struct Outcome {
     Mode ticket;
@@ -76,7 +79,6 @@ class Connection {
 
   void Wake();
   void Deliver(const Outcome& outcome);
-  void TearDown();
 
   const Napi::Env env_;
   Napi::ObjectReference hooks_;  // Also keeps the shared buffer alive.
@@ -88,8 +90,8 @@ class Connection {
   const std::unique_ptr<Doorbell> doorbell_;
   uv_poll_t poll_{};
 
-  std::mutex outcomes_mutex_;
-  std::condition_variable completed_;
+  Mutex outcomes_mutex_;
+  Condition completed_;
   std::deque<Outcome> outcomes_;
   bool will_deliver_ = false;  // Without another ring.
 

@@ -10,11 +10,11 @@ constexpr size_t kMaxBytesAtOnce = 2 * kMiB;
 constexpr size_t kPiecesPerMemtable = 16;
 
 // Another thread's small commit is over within a few yields.
-bool LockBriefly(std::unique_lock<std::mutex>& lock) {
+bool LockBriefly(std::unique_lock<Mutex>& lock) {
   constexpr int kAttempts = 64;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
     if (lock.try_lock()) return true;
-    std::this_thread::yield();
+    YieldThread();
   }
   return false;
 }
@@ -37,7 +37,7 @@ Status Committer::Commit(Batch batch, Wait wait) {
 
   active_->PrefetchForAdd(batch);  // The misses pass while the log is written.
   batch.NumberFrom(core_.log->written_seq() + 1);
-  VARVE_RETURN_IF_ERROR(core_.log->Append(batch, core_.now_ms()));
+  VARVE_RETURN_IF_ERROR(core_.log->Append(batch, host::NowMs()));
   VARVE_RETURN_IF_ERROR(Apply(batch, core_.log->time_ms()));
   core_.written.user_bytes.Bump(batch.bytes().size() - batch.count() * Batch::kHeaderBytes);
   // An outsized entry should not hold its memory until the next write, which tries again anyway.
@@ -136,8 +136,8 @@ Status Committer::Apply(Batch batch, uint64_t time_ms) {
       }
       active_->Add(piece, time_ms);
       if (const std::optional<size_t> stretch = active_->TakeStretchAhead()) {
-        core_.executor->Post(Lane::kMemory,
-                             [memtable = active_, at = *stretch] { memtable->Populate(at); });
+        core_.executor.Post(Lane::kMemory,
+                            [memtable = active_, at = *stretch] { memtable->Populate(at); });
       }
     }
     return Status();

@@ -38,7 +38,7 @@ class Committer {
 
   Core& core_;
   Flusher& flusher_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::shared_ptr<Memtable> active_;
 
   // Set if a commit is in the log but not wholly in memory. Only reopening mends that.

@@ -2,17 +2,16 @@
 
 namespace varve {
 
-Core::Core(Options given_options, Environment environment)
+Core::Core(Options given_options, std::unique_ptr<Directory> given_directory)
     : options(std::move(given_options)),
-      directory(std::move(environment.directory)),
-      executor(std::move(environment.executor)),
-      now_ms(std::move(environment.now_ms)) {}
+      directory(std::move(given_directory)),
+      executor(options.threads) {}
 
 Core::~Core() {
   if (tables) tables->set_removes_files(false);
   manifest.reset();
   timeline.reset();
-  executor->Drain();
+  executor.Drain();
 }
 
 // A resume flushes without the log and then restarts it. Meanwhile the tables are ahead of the log
@@ -47,7 +46,7 @@ Status Core::Save() {
     first_segment = marks.log.segments.front().number;
     last_saved_segment_ = marks.log.segments.back().number;
   }
-  executor->Post(Lane::kCleanup, [this, first_segment] { log->RemoveBefore(first_segment); });
+  executor.Post(Lane::kCleanup, [this, first_segment] { log->RemoveBefore(first_segment); });
   return {};
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/host.h"
 #include "engine/options.h"
 #include "engine/timeline.h"
 #include "io/transfer_queue.h"
@@ -26,7 +27,7 @@ struct WriteCounters {
 // use it. No task may be running when it is destroyed.
 class Core {
  public:
-  Core(Options given_options, Environment environment);
+  Core(Options given_options, std::unique_ptr<Directory> given_directory);
   Core(const Core&) = delete;
   Core& operator=(const Core&) = delete;
   ~Core();
@@ -47,8 +48,7 @@ class Core {
 
   const Options options;
   const std::unique_ptr<Directory> directory;
-  const std::unique_ptr<Executor> executor;
-  const std::function<uint64_t()> now_ms;
+  Executor executor;
   IoEngine io_engine = IoEngine::kAuto;  // What probing settled on.
 
   WriteCounters written;
@@ -60,15 +60,15 @@ class Core {
   std::unique_ptr<LogWriter> log;
   std::unique_ptr<Timeline> timeline;
   std::unique_ptr<ManifestWriter> manifest;  // Only through Save.
-  std::mutex restart_mutex;                  // Held while a failed log is being replaced.
+  Mutex restart_mutex;                       // Held while a failed log is being replaced.
 
  private:
   Status Capture(ManifestMarks* marks, std::shared_ptr<const Tree>* tree);
 
-  std::mutex save_mutex_;
+  Mutex save_mutex_;
   std::atomic<uint64_t> last_saved_segment_ = 0;
 
-  std::mutex queues_mutex_;
+  Mutex queues_mutex_;
   std::vector<std::unique_ptr<TransferQueue>> idle_queues_;
 };
 

@@ -16,18 +16,17 @@ constexpr size_t kMaxReplayedSegments = 16;
 
 }  // namespace
 
-Status Engine::Open(const Options& options, Environment environment,
+Status Engine::Open(const Options& options, std::unique_ptr<Directory> directory,
                     std::unique_ptr<Engine>* engine) {
-  const uint64_t new_store_id = environment.random;
-  std::unique_ptr<Engine> opened(new Engine(options, std::move(environment)));
-  VARVE_RETURN_IF_ERROR(opened->Start(new_store_id));
+  std::unique_ptr<Engine> opened(new Engine(options, std::move(directory)));
+  VARVE_RETURN_IF_ERROR(opened->Start());
   *engine = std::move(opened);
   return {};
 }
 
-Status Engine::Start(uint64_t new_store_id) {
+Status Engine::Start() {
   Recovered recovered;
-  VARVE_RETURN_IF_ERROR(Recover(core_, new_store_id, &recovered));
+  VARVE_RETURN_IF_ERROR(Recover(core_, &recovered));
   committer_ = std::make_unique<Committer>(core_, flusher_, std::move(recovered.active));
   VARVE_RETURN_IF_ERROR(ReplayLog(
       *core_.directory, core_.tables->store_id(), recovered.log.state,
@@ -40,12 +39,12 @@ Status Engine::Start(uint64_t new_store_id) {
 
 Engine::~Engine() {
   merger_.Cancel();
-  core_.executor->Drain();
+  core_.executor.Drain();
 }
 
 Status Engine::Close() {
   merger_.Cancel();
-  core_.executor->Drain();
+  core_.executor.Drain();
   if (!core_.log->failure().ok()) VARVE_RETURN_IF_ERROR(committer_->Resume());
   (void)committer_->Flush(kFlushAtCloseBytes);  // The log has it all anyway.
   VARVE_RETURN_IF_ERROR(core_.SyncLog());
@@ -54,7 +53,7 @@ Status Engine::Close() {
 
 Status Engine::Tidy() {
   VARVE_RETURN_IF_ERROR(flusher_.FlushThrough(core_.timeline->visible_seq()));
-  core_.executor->CatchUp(Lane::kCleanup);
+  core_.executor.CatchUp(Lane::kCleanup);
   return {};
 }
 

@@ -8,7 +8,7 @@ namespace varve {
 // An open store. Any thread may use it, and reads go through a Reader of that thread's own.
 class Engine {
  public:
-  static Status Open(const Options& options, Environment environment,
+  static Status Open(const Options& options, std::unique_ptr<Directory> directory,
                      std::unique_ptr<Engine>* engine);
 
   // Removes the files of the store in `directory`, and no others. Fails with kLocked.
@@ -28,10 +28,10 @@ class Engine {
   Merger& merger() { return merger_; }
 
  private:
-  Engine(const Options& options, Environment environment)
-      : core_(options, std::move(environment)), flusher_(core_), merger_(core_) {}
+  Engine(const Options& options, std::unique_ptr<Directory> directory)
+      : core_(options, std::move(directory)), flusher_(core_), merger_(core_) {}
 
-  Status Start(uint64_t new_store_id);
+  Status Start();
 
   Core core_;
   Flusher flusher_;

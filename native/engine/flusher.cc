@@ -15,10 +15,10 @@ constexpr double kFilterBitsPerKey = 14;
 
 void Flusher::Schedule() {
   // The log's sync and the table's writing can overlap. A failure stays with the log.
-  core_.executor->Post(Lane::kCleanup, [this, seq = core_.log->written_seq()] {
+  core_.executor.Post(Lane::kCleanup, [this, seq = core_.log->written_seq()] {
     (void)CatchingOutOfMemory([&] { return core_.log->Sync(seq); });
   });
-  core_.executor->Post(Lane::kFlush, [this] {
+  core_.executor.Post(Lane::kFlush, [this] {
     (void)CatchingOutOfMemory([this] {
       // One memtable at a time, so that each frees its log. A failure is in the view's reports.
       Status status;
@@ -60,7 +60,7 @@ Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Log l
       continue;
     }
     // A clock that has stepped back wraps the difference, and so ends the wait.
-    if (retry == Retry::kAfterBackoff && core_.now_ms() - failed_at_ms_ < backoff_ms_)
+    if (retry == Retry::kAfterBackoff && host::NowMs() - failed_at_ms_ < backoff_ms_)
       return failure_;
 
     flushing_ = true;
@@ -71,7 +71,7 @@ Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Log l
     finished_.notify_all();
 
     failure_ = status;
-    failed_at_ms_ = core_.now_ms();
+    failed_at_ms_ = host::NowMs();
     backoff_ms_ = status.ok() ? 0 : std::clamp(2 * backoff_ms_, kFirstBackoffMs, kMaxBackoffMs);
     VARVE_RETURN_IF_ERROR(status);
   }

@@ -33,8 +33,8 @@ class Flusher {
   Status WriteTable(const Memtable& memtable, bool tree_is_empty, std::vector<Slice>* outputs);
 
   Core& core_;
-  std::mutex mutex_;
-  std::condition_variable finished_;
+  Mutex mutex_;
+  Condition finished_;
   bool flushing_ = false;
   Status failure_;
   uint64_t failed_at_ms_ = 0;

@@ -28,7 +28,7 @@ Status Merger::Submit(const Plan& plan) {
     return Status();
   }));
   for (const auto& merge : accepted) {
-    core_.executor->Post(Lane::kMerge, [this, weak = std::weak_ptr(merge)] {
+    core_.executor.Post(Lane::kMerge, [this, weak = std::weak_ptr(merge)] {
       (void)CatchingOutOfMemory([&] {
         // The view holds the merge until it ends. After that nothing should keep its inputs.
         const Status status = Run(weak.lock());

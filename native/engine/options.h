@@ -1,7 +1,5 @@
 #pragma once
 
-#include <functional>
-
 #include "table/table_store.h"
 
 namespace varve {
@@ -35,16 +33,6 @@ struct Options {
     const size_t rest = memory - (kMaxSealedMemtables + 1) * memtable_bytes;
     return rest - std::min<size_t>(rest, 2 * (threads + 1) * job_bytes());
   }
-};
-
-// All that the engine takes from the world, so that a test can replace it.
-struct Environment {
-  std::unique_ptr<Directory> directory;
-  std::unique_ptr<Executor> executor;
-  std::function<uint64_t()> now_ms;  // Since the Unix epoch. It may step either way.
-  uint64_t random = 0;               // The id of the store, should it be a new one.
-
-  static Environment Real(std::unique_ptr<Directory> directory, const Options& options);
 };
 
 }  // namespace varve

@@ -17,7 +17,7 @@ class Recovery {
   explicit Recovery(Core& core)
       : core_(core), directory_(*core.directory), options_(core.options) {}
 
-  Status Run(uint64_t new_store_id, Recovered* recovered) {
+  Status Run(Recovered* recovered) {
     // The first look is so as not to leave a lock file where there is no store.
     VARVE_RETURN_IF_ERROR(TakeInventory());
     VARVE_RETURN_IF_ERROR(directory_.Lock(kLockName));
@@ -30,7 +30,7 @@ class Recovery {
     } else {
       VARVE_RETURN_IF_ERROR(CheckNothingWasStored());
       VARVE_RETURN_IF_ERROR(directory_.SyncParent());
-      stored_.store_id = new_store_id;
+      stored_.store_id = host::RandomId();
       stored_.levels = {{0, {StoredNode()}}};
     }
     VARVE_RETURN_IF_ERROR(SetUpTableStore());
@@ -112,7 +112,7 @@ class Recovery {
       }
     }
     core_.tables = std::make_unique<TableStore>(
-        directory_, *core_.executor, stored_.store_id,
+        directory_, core_.executor, stored_.store_id,
         std::max(stored_.marks.next_table_number, After(found_.tables)),
         TableStore::Options{options_.io, options_.mappable_bytes, unmapped_mode,
                             options_.cache_bytes(), options_.max_open_files});
@@ -189,8 +189,6 @@ Status NoStore(const std::string& path) {
   return {Code::kNotFound, "The store " + path + " does not exist, and createIfMissing is off."};
 }
 
-Status Recover(Core& core, uint64_t new_store_id, Recovered* recovered) {
-  return Recovery(core).Run(new_store_id, recovered);
-}
+Status Recover(Core& core, Recovered* recovered) { return Recovery(core).Run(recovered); }
 
 }  // namespace varve

@@ -10,9 +10,9 @@ struct Recovered {
   std::shared_ptr<Memtable> active;  // The view's one memtable, still empty.
 };
 
-// Locks the directory and builds the parts of `core` from it, or makes a new store there with
-// `new_store_id`. Nothing that was stored is changed until all of it has been found in order.
-Status Recover(Core& core, uint64_t new_store_id, Recovered* recovered);
+// Locks the directory and builds the parts of `core` from it, or makes a new store there.
+// Nothing that was stored is changed until all of it has been found in order.
+Status Recover(Core& core, Recovered* recovered);
 
 // The errors of errorIfExists and createIfMissing.
 Status StoreExists(const std::string& path);

@@ -7,7 +7,7 @@
 namespace varve {
 
 struct RegistrySlot {
-  std::mutex mutex;  // Held while the engine opens or closes.
+  Mutex mutex;  // Held while the engine opens or closes.
   std::unique_ptr<Engine> engine;
   size_t shares = 0;
 };
@@ -16,7 +16,7 @@ namespace {
 
 std::shared_ptr<RegistrySlot> SlotOf(const Directory& directory) {
   struct Registry {
-    std::mutex mutex;
+    Mutex mutex;
     std::map<std::string, std::weak_ptr<RegistrySlot>> slots;
   };
   // Never destroyed: process.exit() runs static destructors while our threads are still at work.
@@ -35,15 +35,14 @@ std::shared_ptr<RegistrySlot> SlotOf(const Directory& directory) {
 Status EngineShare::Acquire(const std::string& path, const Options& options,
                             std::unique_ptr<EngineShare>* share) {
   std::unique_ptr<Directory> directory;
-  if (Status status = OpenPosixDirectory(path, options.create_if_missing, &directory);
+  if (Status status = host::OpenDirectory(path, options.create_if_missing, &directory);
       !status.ok()) {
     return status.code() == Code::kNotFound && !options.create_if_missing ? NoStore(path) : status;
   }
   const std::shared_ptr<RegistrySlot> slot = SlotOf(*directory);
   const std::lock_guard lock(slot->mutex);
   if (!slot->engine) {
-    VARVE_RETURN_IF_ERROR(
-        Engine::Open(options, Environment::Real(std::move(directory), options), &slot->engine));
+    VARVE_RETURN_IF_ERROR(Engine::Open(options, std::move(directory), &slot->engine));
   } else if (options.error_if_exists) {
     return StoreExists(path);
   }
@@ -65,7 +64,7 @@ Status EngineShare::Leave(bool sync) {
 
 Status DestroyStore(const std::string& path) {
   std::unique_ptr<Directory> directory;
-  if (Status status = OpenPosixDirectory(path, false, &directory); !status.ok()) {
+  if (Status status = host::OpenDirectory(path, false, &directory); !status.ok()) {
     return status.code() == Code::kNotFound ? Status() : status;
   }
   const std::shared_ptr<RegistrySlot> slot = SlotOf(*directory);

@@ -34,7 +34,7 @@ Status Rewrite(Core& core, TransferQueue& queue, RewriteInput& input, const Merg
 JobReport JobMeter::Finish(Status status, uint64_t read_bytes,
                            std::span<const Slice> outputs) const {
   JobReport report{.kind = kind_, .status = std::move(status), .read_bytes = read_bytes};
-  report.duration_ms = std::max(core_.now_ms(), start_ms_) - start_ms_;
+  report.duration_ms = std::max(host::NowMs(), start_ms_) - start_ms_;
   for (const Slice& output : outputs) report.written_bytes += output.table->file_bytes();
 
   WriteCounters& written = core_.written;

@@ -26,7 +26,7 @@ Status Rewrite(Core& core, TransferQueue& queue, RewriteInput& input, const Merg
 // Times a job, and accounts for it when it ends.
 class JobMeter {
  public:
-  JobMeter(Core& core, JobReport::Kind kind) : core_(core), kind_(kind), start_ms_(core.now_ms()) {}
+  JobMeter(Core& core, JobReport::Kind kind) : core_(core), kind_(kind), start_ms_(host::NowMs()) {}
 
   JobReport Finish(Status status, uint64_t read_bytes, std::span<const Slice> outputs) const;
 

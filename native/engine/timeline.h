@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 
+#include "base/threads.h"
 #include "engine/view.h"
 #include "table/block_loader.h"
 
@@ -51,9 +52,9 @@ class Timeline {
   alignas(64) std::atomic<Seq> visible_seq_ = 0;
   alignas(64) std::atomic<uint64_t> generation_ = 0;
 
-  std::mutex update_mutex_;   // Held while a change is worked out; taken before mutex_.
-  mutable std::mutex mutex_;  // Held only briefly.
-  mutable std::condition_variable changed_;
+  Mutex update_mutex_;   // Held while a change is worked out; taken before mutex_.
+  mutable Mutex mutex_;  // Held only briefly.
+  mutable Condition changed_;
   std::shared_ptr<const View> view_;
   std::vector<Follower*> followers_;
   ReadTotals departed_;
@@ -106,7 +107,7 @@ class Follower {
   Held on_lease_;  // Its address is a mark.
   alignas(64) std::atomic<Held*> cached_ = nullptr;
 
-  std::mutex snapshots_mutex_;
+  Mutex snapshots_mutex_;
   std::map<Seq, size_t> snapshots_;
 };
 

@@ -36,11 +36,15 @@ class File {
   virtual Status Size(uint64_t* size) const = 0;
 
   // Fills `buffer`. Callers know the size of their files, so reading past the end is corruption.
-  virtual Status Read(uint64_t offset, MutableBytes buffer) const = 0;
+  Status Read(uint64_t offset, MutableBytes buffer) const;
 
   // Writes all of `head` and then `body`. After a failure any part may be in the file.
-  virtual Status Write(uint64_t offset, Bytes head, Bytes body) = 0;
+  Status Write(uint64_t offset, Bytes head, Bytes body);
   Status Write(uint64_t offset, Bytes data) { return Write(offset, {}, data); }
+
+  // One attempt at each, as pread and pwritev make: they give a byte count or a negated errno.
+  virtual int64_t ReadSome(uint64_t offset, MutableBytes buffer) const = 0;
+  virtual int64_t WriteSome(uint64_t offset, Bytes head, Bytes body) = 0;
 
   // Hints that written bytes should start for the device now, to leave Sync less to do.
   virtual void StartWriteback(uint64_t offset, uint64_t size) = 0;

@@ -10,6 +10,8 @@
 namespace varve {
 namespace {
 
+int64_t CountOrError(ssize_t result) { return result < 0 ? -errno : result; }
+
 class PosixFile final : public File {
  public:
   PosixFile(Descriptor descriptor, std::string path, size_t alignment)
@@ -26,41 +28,23 @@ class PosixFile final : public File {
     return {};
   }
 
-  Status Read(uint64_t offset, MutableBytes buffer) const override {
-    while (!buffer.empty()) {
-      const ssize_t count = Uninterrupted([&] {
-        return pread(descriptor(), buffer.data(), buffer.size(), static_cast<off_t>(offset));
-      });
-      if (count < 0) return Status::FromErrno(errno, "Reading", path_);
-      if (count == 0 || count % alignment_ != 0) return EndsEarly(*this);
-      buffer = buffer.subspan(count);
-      offset += count;
-    }
-    return {};
+  int64_t ReadSome(uint64_t offset, MutableBytes buffer) const override {
+    return CountOrError(
+        pread(descriptor(), buffer.data(), buffer.size(), static_cast<off_t>(offset)));
   }
 
-  Status Write(uint64_t offset, Bytes head, Bytes body) override {
+  int64_t WriteSome(uint64_t offset, Bytes head, Bytes body) override {
     // For a small commit, a copy costs less than a vector does in the kernel.
     std::array<char, 1024> joined;
     if (!head.empty() && head.size() + body.size() <= joined.size()) {
       body = {joined.data(), StoreBytes(StoreBytes(joined.data(), head), body)};
       head = {};
     }
-    while (!head.empty() || !body.empty()) {
-      const iovec parts[] = {{const_cast<char*>(head.data()), head.size()},
-                             {const_cast<char*>(body.data()), body.size()}};
-      const auto at = static_cast<off_t>(offset);
-      const ssize_t count = Uninterrupted([&] {
-        return head.empty() ? pwrite(descriptor(), body.data(), body.size(), at)
-                            : pwritev(descriptor(), parts, 2, at);
-      });
-      if (count <= 0) return Status::FromErrno(count < 0 ? errno : EIO, "Writing", path_);
-      const size_t of_head = std::min<size_t>(count, head.size());
-      head.remove_prefix(of_head);
-      body.remove_prefix(count - of_head);
-      offset += count;
-    }
-    return {};
+    const iovec parts[] = {{const_cast<char*>(head.data()), head.size()},
+                           {const_cast<char*>(body.data()), body.size()}};
+    const auto at = static_cast<off_t>(offset);
+    return CountOrError(head.empty() ? pwrite(descriptor(), body.data(), body.size(), at)
+                                     : pwritev(descriptor(), parts, 2, at));
   }
 
   void StartWriteback([[maybe_unused]] uint64_t offset, [[maybe_unused]] uint64_t size) override {

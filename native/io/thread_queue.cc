@@ -46,8 +46,8 @@ class ThreadQueue final : public IoQueue {
   }
 
   Doorbell* const doorbell_;
-  std::mutex mutex_;
-  std::condition_variable has_finished_;
+  Mutex mutex_;
+  Condition has_finished_;
   std::deque<IoRequest*> finished_;
   ThreadPool threads_;  // Last, so that it is joined first.
 };

@@ -2,8 +2,8 @@
 
 #include <atomic>
 #include <deque>
-#include <mutex>
 
+#include "base/threads.h"
 #include "io/file_system.h"
 #include "log/log_format.h"
 
@@ -89,8 +89,8 @@ class LogWriter {
   std::atomic<uint64_t> last_durable_number_ = 0;
   std::atomic<bool> failed_ = false;
 
-  std::mutex sync_mutex_;     // Held across a sync; taken before mutex_.
-  mutable std::mutex mutex_;  // Never held across I/O.
+  Mutex sync_mutex_;     // Held across a sync; taken before mutex_.
+  mutable Mutex mutex_;  // Never held across I/O.
   std::deque<Segment> segments_;
   Status failure_;
 };

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <mutex>
 #include <shared_mutex>
 
 #include "base/batch.h"
 #include "base/counters.h"
 #include "base/hash.h"
+#include "base/threads.h"
 #include "base/tombstone_set.h"
 #include "memtable/sorted_keys.h"
 
@@ -108,7 +108,7 @@ class Memtable {
   mutable std::shared_mutex tombstones_mutex_;
   TombstoneSet tombstones_;
 
-  mutable std::mutex runs_mutex_;
+  mutable Mutex runs_mutex_;
   mutable Runs runs_;  // Oldest and largest first.
 };
 

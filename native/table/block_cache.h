@@ -3,11 +3,11 @@
 #include <array>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <unordered_map>
 
 #include "base/bytes.h"
 #include "base/counters.h"
+#include "base/threads.h"
 
 namespace varve {
 
@@ -56,7 +56,7 @@ class BlockCache {
   };
 
   struct alignas(64) Shard {
-    std::mutex mutex;
+    Mutex mutex;
     std::unordered_map<BlockId, Item, Hash> items;
     std::deque<BlockId> clock;
     size_t bytes = 0;

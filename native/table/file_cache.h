@@ -1,9 +1,9 @@
 #pragma once
 
 #include <list>
-#include <mutex>
 #include <unordered_map>
 
+#include "base/threads.h"
 #include "io/file_names.h"
 #include "io/file_system.h"
 
@@ -56,7 +56,7 @@ class FileCache {
 
   Directory& directory_;
   const size_t capacity_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::list<OpenFile> recent_;  // Most recent first.
   std::unordered_map<uint64_t, std::list<OpenFile>::iterator> places_;
 };

@@ -30,14 +30,14 @@ class CountingFile final : public File {
   void DropCache() override {}
   Status Map(uint64_t size, Region* mapping) const override { return real_->Map(size, mapping); }
 
-  Status Read(uint64_t offset, MutableBytes buffer) const override {
+  int64_t ReadSome(uint64_t offset, MutableBytes buffer) const override {
     if (path().ends_with(kTableSuffix)) traffic_.table_bytes_read.Add(buffer.size());
-    return real_->Read(offset, buffer);
+    return real_->ReadSome(offset, buffer);
   }
 
-  Status Write(uint64_t offset, Bytes head, Bytes body) override {
+  int64_t WriteSome(uint64_t offset, Bytes head, Bytes body) override {
     if (path().ends_with(kSegmentSuffix)) traffic_.log_bytes_written.Add(head.size() + body.size());
-    return real_->Write(offset, head, body);
+    return real_->WriteSome(offset, head, body);
   }
 
   Status Sync() override {
@@ -103,7 +103,7 @@ std::unique_ptr<Engine> OpenCounted(const Scratch& scratch, Traffic& traffic) {
   options.compression = "none";
   auto directory = std::make_unique<CountingDirectory>(scratch.Reopen(), traffic);
   std::unique_ptr<Engine> engine;
-  Must(Engine::Open(options, Environment::Real(std::move(directory), options), &engine));
+  Must(Engine::Open(options, std::move(directory), &engine));
   return engine;
 }
 

@@ -252,7 +252,7 @@ class TableFactory {
   }
 
   Scratch scratch_;
-  ThreadExecutor executor_{1};
+  Executor executor_{1};
   TableStore store_;
   TransferQueue queue_;
   SequentialWriter writer_;

@@ -18,11 +18,10 @@ void Define(Napi::Object calls, const char* name, Connection& connection) {
   calls.Set(name, Napi::Function::New<Dispatch<call>>(calls.Env(), name, &connection));
 }
 
-// A test runner may load the library many times over one copy of the addon, so state belongs to
-// the connection and not to the module.
-Napi::Value Connect(const Arguments& arguments) {
-  Connection& connection = Connection::Create(arguments[0].As<Napi::Object>());
-  const Napi::Object calls = Napi::Object::New(arguments.Env());
+}  // namespace
+
+Napi::Object BindCalls(Connection& connection) {
+  const Napi::Object calls = Napi::Object::New(connection.env());
   Define<Open>(calls, "open", connection);
   Define<Close>(calls, "close", connection);
   Define<Destroy>(calls, "destroy", connection);
@@ -51,14 +50,5 @@ Napi::Value Connect(const Arguments& arguments) {
   Define<SubmitPlan>(calls, "submitPlan", connection);
   return calls;
 }
-
-Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
-  exports.Set("connect", Napi::Function::New<Connect>(env, "connect"));
-  return exports;
-}
-
-}  // namespace
-
-NODE_API_MODULE(varve, Initialize)
 
 }  // namespace varve::binding
