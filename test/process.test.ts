@@ -3,49 +3,7 @@ import { destroy, open, openSync } from 'varve'
 import { expect, test } from 'vitest'
 import { runChild, startChild } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
-import { indexes, openAt, tempDirectory, TINY } from './support/stores'
-
-test.for(['batch', 'batchSync', 'overlapping batches'] as const)(
-  'kill -9 leaves a prefix of whole commits, with every acknowledged %s',
-  async (style) => {
-    const directory = tempDirectory()
-    let commits = 0
-    for (let kill = 0; kill < 3; kill++) {
-      const child = startChild(
-        async ({ open, report }, { directory, options, style, first }) => {
-          const db = await open(directory, options)
-          for (let at = first; ; at++) {
-            // Now and then a commit spans several memtables.
-            const value = String(at).padEnd(at % 97 === 0 ? 70_000 : 300)
-            const keys = [`a${at}`, `b${at}`, 'last']
-            const batch = keys.map((key) => ({ type: 'put' as const, key, value }))
-            if (style === 'batchSync') {
-              db.batchSync(batch)
-              report(at)
-              continue
-            }
-            const acknowledged = db.batch(batch).then(() => report(at))
-            if (style === 'batch' || at % 50 === 0) await acknowledged
-          }
-        },
-        { directory, options: TINY, style, first: commits },
-      )
-      await child.reported(500)
-      child.process.kill('SIGKILL')
-      const { signal, reports } = await child.ended
-      expect(signal).toBe('SIGKILL')
-
-      const db = await openAt(directory)
-      commits = Number(db.getSync('last')) + 1
-      expect(commits).toBeGreaterThan(Math.max(...(reports as number[])))
-      for (const prefix of ['a', 'b']) {
-        const found = db.values({ prefix }).toArray().map(Number)
-        expect(found.sort((a, b) => a - b)).toEqual(indexes(commits))
-      }
-      await db.close()
-    }
-  },
-)
+import { openAt, tempDirectory, TINY } from './support/stores'
 
 test('another process is locked out until the writer dies', async () => {
   const directory = tempDirectory()

@@ -6,47 +6,92 @@ import { Worker } from 'node:worker_threads'
 import type * as varve from 'varve'
 import { expect, onTestFinished } from 'vitest'
 
-/** `report` sends a value to the test before it returns. */
-export type Program<A> = (
-  tools: typeof varve & { report(value: unknown): void },
-  argument: A,
-) => unknown
+export type Tools = typeof varve & {
+  /** Sends a value to the test before it returns. */
+  report(value: unknown): void
+  /** Runs a program in a worker thread, with the same `report`. */
+  startThread<A>(program: Program<A>, argument: A): Worker
+  require: NodeJS.Require
+}
 
-const ENTRY = createRequire(import.meta.url).resolve('varve')
+/** The argument is JSON, and may also hold functions and classes that capture nothing. */
+export type Program<A> = (tools: Tools, argument: A) => unknown
 
-function sourceOf<A>(program: Program<A>, argument: A, report: string): string {
-  const tools = `{ ...require(${JSON.stringify(ENTRY)}), report: (value) => void ${report} }`
-  return `(${program})(${tools}, ${JSON.stringify(argument)})`
+interface Launch<A> {
+  program: Program<A>
+  argument: A
+  entry: string
+  send(value: unknown, require: NodeJS.Require): void
+}
+
+/** This and `launch` travel too, so that a program can start threads. */
+function sourceOf(value: unknown): string {
+  if (typeof value === 'function') return `(${value})`
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'undefined'
+  if (Array.isArray(value)) return `[${value.map(sourceOf)}]`
+  return `{${Object.entries(value).map((field) => field.map(sourceOf).join(':'))}}`
+}
+
+function scriptOf<A>(details: Launch<A>): string {
+  const library = `require('node:module').createRequire(${sourceOf(details.entry)})`
+  return `${sourceOf};${scriptOf};${launch};launch(${library}, ${sourceOf(details)})`
+}
+
+function launch<A>(require: NodeJS.Require, details: Launch<A>): void {
+  const tools: Tools = {
+    ...require(details.entry),
+    require,
+    report: (value) => details.send(value, require),
+    startThread: (program, argument) =>
+      new (require('node:worker_threads').Worker)(scriptOf({ ...details, program, argument }), {
+        eval: true,
+        // Passing it on would make the pipe non-blocking, and `report` fail when that is full.
+        stdout: true,
+      }),
+  }
+  details.program(tools, details.argument)
+}
+
+const entry = createRequire(import.meta.url).resolve('varve')
+
+export const CHILD_ENV = {
+  ...process.env,
+  // Node's own use of io_uring would be mistaken for the store's.
+  UV_USE_IO_URING: '0',
+  // Parsing certificates takes longer than the rest of Node's start.
+  NODE_EXTRA_CA_CERTS: undefined,
 }
 
 export interface Child {
   process: ChildProcessWithoutNullStreams
-  /** Resolves once there are `count` reports. */
-  reported(count: number): Promise<void>
+  /** Resolves once there are `wanted` reports, or that word is among them. */
+  reported(wanted: number | string): Promise<void>
   ended: Promise<{ code: number | null; signal: string | null; reports: unknown[]; stderr: string }>
 }
 
 /** `wrapper` is a command to run Node under. */
 export function startChild<A>(program: Program<A>, argument: A, wrapper: string[] = []): Child {
-  const report = `require('node:fs').writeSync(1, JSON.stringify(value) + '\\n')`
-  const [command, ...rest] = [...wrapper, process.execPath, '-e']
-  // Node's own use of io_uring would be mistaken for the store's.
-  const env = { ...process.env, UV_USE_IO_URING: '0' }
-  const child = spawn(command, [...rest, sourceOf(program, argument, report)], { env })
-  let stdout = ''
+  const send: Launch<A>['send'] = (value, require) =>
+    require('node:fs').writeSync(1, JSON.stringify(value) + '\n')
+  const script = scriptOf({ program, argument, entry, send })
+  const [command, ...rest] = [...wrapper, process.execPath, '--expose-gc', '-e', script]
+  const child = spawn(command, rest, { env: CHILD_ENV })
+  const reports: unknown[] = []
+  let unfinishedLine = ''
   let stderr = ''
-  child.stdout.setEncoding('utf8').on('data', (text) => (stdout += text))
-  child.stderr.setEncoding('utf8').on('data', (text) => (stderr += text))
-  const lines = () => stdout.split('\n').slice(0, -1)
-  const ended = once(child, 'close').then(([code, signal]) => {
-    return { code, signal, stderr, reports: lines().map((line) => JSON.parse(line)) }
+  child.stdout.setEncoding('utf8').on('data', (text) => {
+    const lines = (unfinishedLine + text).split('\n')
+    unfinishedLine = lines.pop()!
+    for (const line of lines) reports.push(JSON.parse(line))
   })
+  child.stderr.setEncoding('utf8').on('data', (text) => (stderr += text))
+  const ended = once(child, 'close').then(([code, signal]) => ({ code, signal, stderr, reports }))
   onTestFinished(async () => {
     child.kill('SIGKILL')
     await ended
   })
-  async function reported(count: number): Promise<void> {
-    while (lines().length < count) {
+  async function reported(wanted: number | string): Promise<void> {
+    while (typeof wanted === 'number' ? reports.length < wanted : !reports.includes(wanted)) {
       const outcome = await Promise.race([once(child.stdout, 'data'), ended])
       if (!Array.isArray(outcome)) throw new Error(`The child ended early: ${stderr}`)
     }
@@ -62,8 +107,12 @@ export async function runChild<A>(program: Program<A>, argument: A, wrapper?: st
 }
 
 export function startWorker<A>(program: Program<A>, argument: A): Worker {
-  const report = `require('node:worker_threads').parentPort.postMessage(value)`
-  const worker = new Worker(sourceOf(program, argument, report), { eval: true, execArgv: [] })
+  const send: Launch<A>['send'] = (value, require) =>
+    require('node:worker_threads').parentPort.postMessage(value)
+  const worker = new Worker(scriptOf({ program, argument, entry, send }), {
+    eval: true,
+    execArgv: [],
+  })
   onTestFinished(async () => void (await worker.terminate()))
   return worker
 }
