@@ -41,7 +41,7 @@ function launch<A>(require: NodeJS.Require, details: Launch<A>): void {
   const tools: Tools = {
     ...require(details.entry),
     require,
-    report: (value) => details.send(value, require),
+    report: (value) => void details.send(value, require),
     startThread: (program, argument) =>
       new (require('node:worker_threads').Worker)(scriptOf({ ...details, program, argument }), {
         eval: true,
