@@ -1,3 +1,5 @@
+import './bridge/bundling'
+
 export { destroy, open, openSync } from './database/open'
 export { type ErrorCode, VarveError } from './errors'
 

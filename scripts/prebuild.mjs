@@ -1,15 +1,15 @@
 // Puts a stripped copy of the built addon in prebuilds/, with the licences of the code in it.
+// With --release it fails if any binary there needs a newer system than Varve promises to run on.
+// Usage: node scripts/prebuild.mjs [--release]
 import fs from 'node:fs'
-import { createRequire } from 'node:module'
 import path from 'node:path'
-import { promisify } from 'node:util'
+import { parseArgs } from 'node:util'
+import { libcOfProcess } from '../dist/bridge/libc.js'
+import { prebuildPath } from '../dist/bridge/loader.js'
 import { addonFile } from './lib/addon.mjs'
-import { fromRoot, root } from './lib/files.mjs'
-import { fail } from './lib/run.mjs'
-
-/** @type {(name: 'prebuildify') => (options: object, done: (error?: Error) => void) => void} */
-const requireUntyped = createRequire(import.meta.url)
-const prebuildify = promisify(requireUntyped('prebuildify'))
+import { fromRoot, listFiles } from './lib/files.mjs'
+import { versionsBeyondFloors } from './lib/floors.mjs'
+import { fail, runStep } from './lib/run.mjs'
 
 /** @param {string} file */
 function readDependency(file) {
@@ -30,18 +30,17 @@ function licences() {
     .join(`\n${'-'.repeat(80)}\n\n`)
 }
 
-// Left to itself, prebuildify deletes build/ and compiles from nothing, and npm runs `prepare`
-// twice for a git URL. So it gets a copy of the finished build, and `true` in place of node-gyp.
-const staging = fromRoot('build/staging')
-fs.cpSync(fromRoot(addonFile), path.join(staging, addonFile))
-await prebuildify({
-  name: 'varve',
-  cwd: staging,
-  out: root,
-  cache: staging,
-  nodeGyp: 'true',
-  napi: true,
-  tagLibc: true,
-  strip: true,
-})
+const { release } = parseArgs({ options: { release: { type: 'boolean' } } }).values
+
+const prebuild = fromRoot(prebuildPath(libcOfProcess()))
+fs.mkdirSync(path.dirname(prebuild), { recursive: true })
+runStep('strip', [process.platform === 'darwin' ? '-Sx' : '-s', '-o', prebuild, addonFile])
 fs.writeFileSync(fromRoot('prebuilds/LICENSES.txt'), licences())
+
+for (const file of listFiles('prebuilds', '.glibc.node')) {
+  const versions = versionsBeyondFloors(file)
+  if (versions.length === 0) continue
+  const problem = `${file} needs ${versions.join(', ')}, beyond the floors in docs/installing.md.`
+  if (release) fail(`${problem} Build a release on an older system.`)
+  console.error(`${problem} It works here, but may not load on an older system.`)
+}

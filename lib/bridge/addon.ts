@@ -1,7 +1,12 @@
-/** The addon's interface, and its loading. native/binding/ is the other half. */
-import { join } from 'node:path'
-import { type ErrorCode, messageOf, VarveError } from '../errors'
-import type { EngineOptions, EngineStats, NativeStep, OpenRequest, TreeNews } from './types'
+/** The addon's interface. native/binding/ is the other half. */
+import type { ErrorCode, VarveError } from '../errors'
+import type {
+  EngineOptions,
+  EngineStats,
+  NativeStep,
+  OpenRequest,
+  TreeNews,
+} from './types'
 
 /**
  * How a call deals with waiting: `BLOCK`, `TRY`, or a positive ticket. With a ticket the call
@@ -87,24 +92,6 @@ export interface Calls {
   submitPlan(session: number, steps: readonly NativeStep[], state: string | undefined): boolean
 }
 
-interface Addon {
+export interface Addon {
   connect(hooks: Hooks): Calls
-}
-
-/* eslint-disable @typescript-eslint/no-require-imports -- an addon can only be required */
-export function loadAddon(): Addon {
-  const root = join(__dirname, '..', '..')
-  const override = process.env.VARVE_ADDON
-  try {
-    if (override) return require(override) as Addon
-    return (require('node-gyp-build') as (root: string) => Addon)(root)
-  } catch (cause) {
-    throw new VarveError(
-      'VARVE_UNSUPPORTED',
-      `Varve could not load its native addon from ${override ?? root}: ${messageOf(cause).trim()}\n` +
-        "If you use a bundler, mark 'varve' as external. On a platform without a prebuilt " +
-        'binary, install Varve from its git repository to build one.',
-      { cause },
-    )
-  }
 }

@@ -1,6 +1,7 @@
 import { VarveError } from '../errors'
 import { KiB } from '../limits'
-import { type Calls, loadAddon, type Mode } from './addon'
+import type { Calls, Mode } from './addon'
+import { loadAddon } from './loader'
 import { type RawBuffer, rawBuffer } from './text'
 
 /** Receives the outcome of a ticket. It must not throw, and must be done with a reply on return. */

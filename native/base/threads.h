@@ -17,8 +17,21 @@
 namespace varve {
 
 using Mutex = std::mutex;
-using Condition = std::condition_variable;
 using Thread = std::thread;
+
+// libstdc++ 12 gave wait() a new symbol version, which alone would keep the addon from loading on
+// RHEL 9 and its kin.
+class Condition : public std::condition_variable {
+ public:
+  template <typename IsReady>
+  void wait(std::unique_lock<Mutex>& lock, IsReady is_ready) {
+    while (!is_ready()) wait(lock);
+  }
+
+  void wait(std::unique_lock<Mutex>& lock) {
+    pthread_cond_wait(native_handle(), lock.mutex()->native_handle());
+  }
+};
 
 inline void YieldThread() { std::this_thread::yield(); }
 

@@ -33,11 +33,13 @@ export async function requireIo(
   }
 }
 
-/** Skips the test without a working strace, except in CI, where that is a failure. */
+/** For a missing tool or privilege, which in CI is a failure. */
+export function skipUnlessCi(context: TestContext, reason: string): never {
+  if (process.env.CI) throw new Error(reason)
+  return skipLoudly(context, reason)
+}
+
 export function requireStrace(context: TestContext): void {
   const { status, error, stderr } = spawnSync('strace', ['-o', '/dev/null', 'true'])
-  if (status === 0) return
-  const reason = `strace does not run: ${error?.message ?? stderr}`
-  if (process.env.CI) throw new Error(reason)
-  skipLoudly(context, reason)
+  if (status !== 0) skipUnlessCi(context, `strace does not run: ${error?.message ?? stderr}`)
 }
