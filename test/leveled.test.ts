@@ -101,6 +101,37 @@ test.for([
   expect(policy.backlog(view(levels))).toBe(want)
 })
 
+test.for([
+  { name: 'leave the top', levels: ['a-z:9!', 'a-z:500'], want: ['merge a-z a-z to 1'] },
+  {
+    name: 'add up',
+    levels: ['a-c:9! d-z:9!', 'a-z:500'],
+    bytes: 50,
+    depth: 4,
+    want: ['merge a-c d-z a-z to 1'],
+  },
+  {
+    name: 'leave a sorted level',
+    levels: ['', 'a-c:9!', 'a-z:5000'],
+    want: ['merge a-c a-z to 2'],
+  },
+  {
+    name: 'merge on the last level',
+    levels: ['', 'a-c:500! |c| c-e:500! |e| e-f:9 |f| f-z:500!'],
+    want: ['merge a-c c-e to 1'],
+  },
+  { name: 'wait if they hide little', levels: ['a-z:9!', 'a-z:500'], bytes: 99, want: [] },
+  { name: 'wait for a merge', levels: ['', 'a-z:500!'], more: running('a', 'b', 0), want: [] },
+])('deletes over 500 bytes $name', ({ levels, more, bytes = 100, depth = 2, want }) => {
+  const tree = view(levels, more)
+  const slices = tree.levels.flatMap(({ nodes }) => nodes.flatMap((node) => node.slices))
+  const garbage = new Map(
+    slices.filter((each) => each.tombstones > 0).map(({ id }) => [id, { bytes, amongBytes: 500 }]),
+  )
+  const { steps } = leveled({ depth }).plan({ ...tree, garbage: () => garbage })
+  expect(steps.map(describeStep)).toEqual(want)
+})
+
 test('merges carry the filter setting, and give each table a node', () => {
   const { steps } = leveled({ depth: 2, filterBits: 4 }).plan(view([STACK, '']))
   expect(steps).toMatchObject([{ filterBits: 4, ownNodes: true, range: ALL_KEYS }])

@@ -3,6 +3,7 @@ import type { ErrorCode, VarveError } from '../errors'
 import type {
   EngineOptions,
   EngineStats,
+  Garbage,
   NativeStep,
   OpenRequest,
   TreeNews,
@@ -87,6 +88,9 @@ export interface Calls {
   waitForTree(session: number, ms: number): number
   /** How many blocks gets and ranges have wanted from these tables. */
   tableReads(session: number, tables: readonly number[]): number
+  /** What the deletes in the memtable hide in the tree. */
+  unflushedGarbage(session: number): Garbage
+  garbageBySlice(session: number): { slice: number; garbage: Garbage }[]
   becomePlanner(session: number): void
   /** False if the tree is no longer as `readTree` last showed it. */
   submitPlan(session: number, steps: readonly NativeStep[], state: string | undefined): boolean

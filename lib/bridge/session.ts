@@ -4,7 +4,14 @@ import { BLOCK, type Calls, MISSING, type Mode, type Reply, TRY, WOULD_BLOCK } f
 import { type Completion, Connection, settling } from './connection'
 import { type Page, type PageRequest, unpackPage } from './page'
 import { type RawBuffer, readBytes, readText, roomFor, writeEncoded } from './text'
-import type { EngineOptions, EngineStats, NativeStep, OpenRequest, TreeNews } from './types'
+import type {
+  EngineOptions,
+  EngineStats,
+  Garbage,
+  NativeStep,
+  OpenRequest,
+  TreeNews,
+} from './types'
 
 /** What a lookup makes of a value: a string, a Buffer, or just the news that there is one. */
 export type Form = 'text' | 'bytes' | 'presence'
@@ -155,6 +162,14 @@ export class Session {
 
   tableReads(tables: readonly number[]): number {
     return this.#calls.tableReads(this.#id, tables)
+  }
+
+  unflushedGarbage(): Garbage {
+    return this.#calls.unflushedGarbage(this.#id)
+  }
+
+  garbageBySlice(): Map<number, Garbage> {
+    return new Map(this.#calls.garbageBySlice(this.#id).map((each) => [each.slice, each.garbage]))
   }
 
   becomePlanner(): void {

@@ -64,6 +64,13 @@ export interface TreeNode extends KeyRange {
   readonly bytes: number
 }
 
+/** An estimate of the older data that some deletes hide. */
+export interface Garbage {
+  readonly bytes: number
+  /** All the older data in their range, which a merge would have to read. */
+  readonly amongBytes: number
+}
+
 /** Keeps `keep` nodes of a level, then replaces the next `remove` with `insert`. */
 export interface Splice {
   keep: number

@@ -1,7 +1,7 @@
 /** The contract between the scheduler and a compaction policy. */
-import type { KeyRange, Slice, TreeNode } from '../bridge/types'
+import type { Garbage, KeyRange, Slice, TreeNode } from '../bridge/types'
 
-export type { KeyRange, Slice, TreeNode }
+export type { Garbage, KeyRange, Slice, TreeNode }
 
 /** Its nodes are in key order and hold every key exactly once; a gap is an empty node. */
 export interface Level {
@@ -30,6 +30,11 @@ export interface TreeView {
   readonly now: number
   /** What this policy last saved, or ''. */
   readonly state: string
+  /**
+   * What the deletes of each slice hide, by its id. Slices are left out if they have none, or if a
+   * snapshot may need what they hide. It costs a pass over the tree.
+   */
+  garbage(): ReadonlyMap<number, Garbage>
 }
 
 /** Some slices, or with `range` the parts of them that lie in it. */

@@ -5,6 +5,7 @@ import { checkNumber } from '../checks'
 import { Deferred } from '../deferred'
 import { invalidArgument, messageOf, type VarveError } from '../errors'
 import { compresses } from './compression'
+import { isWorthReclaiming } from './garbage'
 import { ManualCompaction } from './manual-compaction'
 import { Pacer } from './pacer'
 import type { KeyRange, Plan, Policy, TreeView } from './policy'
@@ -13,6 +14,9 @@ import { statePrefix, TreeMirror } from './tree-mirror'
 
 const FIRST_BACKOFF_MS = 100
 const MAX_BACKOFF_MS = 60_000
+
+/** Lets a run of deletes finish, and bounds the cost of looking. */
+const GARBAGE_CHECK_DELAY_MS = 1000
 
 /** A policy that never runs out of edits must not hold the thread. */
 const MAX_PLANS_AT_ONCE = 64
@@ -42,6 +46,7 @@ export class Scheduler {
   #manual: ManualCompaction[] = []
   #settled: Deferred | undefined
   #timer: NodeJS.Timeout | undefined
+  #garbageTimer: NodeJS.Timeout | undefined
   #backoffMs = 0
   #retryAt = 0
   #isRunning = false
@@ -52,23 +57,42 @@ export class Scheduler {
     this.#policy = policy
     this.#listener = listener
     this.pacer = new Pacer(session.options.memtableBytes)
-    this.#mirror = new TreeMirror(session.options)
+    this.#mirror = new TreeMirror(session)
     this.#isGuest = policy.name !== session.options.policy
     if (!this.#isGuest) session.becomePlanner()
     this.#news = session.readTree()
     this.#view = this.#mirror.advance(this.#news, policy.name)
     session.watchTree(() => this.#run())
     this.#runIn(0)
+    this.checkGarbageSoon()
   }
 
-  /** Plans if the tree, now at `generation`, has changed or a retry is due. */
+  /** Follows a commit. Plans if the tree, now at `generation`, has changed or a retry is due. */
   notice(generation: number): void {
+    this.checkGarbageSoon()
     if (
       generation !== this.#news.generation ||
       (this.#retryAt !== 0 && this.#retryAt <= performance.now())
     ) {
       this.#run()
     }
+  }
+
+  /** For what can make garbage without changing the tree: a commit, or the end of a snapshot. */
+  checkGarbageSoon(): void {
+    if (this.#garbageTimer || this.#isStopped) return
+    this.#garbageTimer = setTimeout(() => {
+      this.#garbageTimer = undefined
+      // A flush that fails is in the tree's reports, or else fails the next write.
+      this.flushDeletes().catch(() => undefined)
+      this.#run()
+    }, GARBAGE_CHECK_DELAY_MS).unref()
+  }
+
+  /** Flushes early if deletes in the memtable hide much, since a policy sees only the tree. */
+  async flushDeletes(): Promise<void> {
+    if (isWorthReclaiming(this.#session.unflushedGarbage(), this.#view.tableBytes))
+      await this.#session.do('flush')
   }
 
   /** Resolves when nothing is running and the policy has nothing to add. */
@@ -93,6 +117,7 @@ export class Scheduler {
 
   stop(reason: VarveError): void {
     this.#isStopped = true
+    clearTimeout(this.#garbageTimer)
     clearTimeout(this.#timer)
     this.pacer.setBacklog(0)
     this.#rejectWaiters(reason)

@@ -1,4 +1,5 @@
-import type { EngineOptions, Splice, TreeNews } from '../bridge/types'
+import type { Session } from '../bridge/session'
+import type { Splice, TreeNews } from '../bridge/types'
 import { totalBytes } from './geometry'
 import type { Level, TreeNode, TreeView } from './policy'
 
@@ -15,11 +16,11 @@ function spliced(nodes: readonly TreeNode[], splices: readonly Splice[]): Level 
 
 /** The tree as JavaScript sees it. Only what has changed crosses the boundary. */
 export class TreeMirror {
-  readonly #options: EngineOptions
+  readonly #session: Session
   #levels = new Map<number, Level>()
 
-  constructor(options: EngineOptions) {
-    this.#options = options
+  constructor(session: Session) {
+    this.#session = session
   }
 
   /** `news` must be given every time, in order. */
@@ -33,6 +34,7 @@ export class TreeMirror {
     )
     const ids = [...this.#levels.keys()]
     const prefix = statePrefix(policyName)
+    const { threads, memtableBytes, tableBytes } = this.#session.options
     return {
       levels: [...this.#levels.values()],
       merges: news.merges.map(({ lower, upper, topLevelId, bottomLevelId }) => ({
@@ -41,11 +43,12 @@ export class TreeMirror {
         topLevel: ids.indexOf(topLevelId),
         bottomLevel: ids.indexOf(bottomLevelId),
       })),
-      freeThreads: Math.max(0, this.#options.threads - news.merges.length),
-      memtableBytes: this.#options.memtableBytes,
-      tableBytes: this.#options.tableBytes,
+      freeThreads: Math.max(0, threads - news.merges.length),
+      memtableBytes,
+      tableBytes,
       now: Date.now(),
       state: news.policyState.startsWith(prefix) ? news.policyState.slice(prefix.length) : '',
+      garbage: () => this.#session.garbageBySlice(),
     }
   }
 }

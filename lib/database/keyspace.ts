@@ -99,6 +99,8 @@ export class Keyspace<K, V> extends View<K, V> {
     this.#handle.checkOpen()
     await writes.promiseInTurn(() => session.do('tidy'))
     this.#handle.checkOpen()
+    await store.scheduler.flushDeletes()
+    this.#handle.checkOpen()
     await store.scheduler.settle()
     await this.#removeObsoleteFiles()
   }

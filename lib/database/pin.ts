@@ -37,8 +37,12 @@ export class Pin {
 
   /** Lets the state go, once the reads in line have had it. */
   drop(): void {
-    const { pins, writes, session } = this.#handle
-    if (pins.delete(this)) writes.afterWaiting(() => session.releaseSnapshot(this.#seq ?? 0))
+    const { pins, writes, session, store } = this.#handle
+    if (!pins.delete(this)) return
+    writes.afterWaiting(() => {
+      session.releaseSnapshot(this.#seq ?? 0)
+      store.scheduler.checkGarbageSoon()
+    })
   }
 }
 

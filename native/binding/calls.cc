@@ -46,6 +46,8 @@ Napi::Object BindCalls(Connection& connection) {
   Define<ReadTree>(calls, "readTree", connection);
   Define<WaitForTree>(calls, "waitForTree", connection);
   Define<TableReads>(calls, "tableReads", connection);
+  Define<UnflushedGarbage>(calls, "unflushedGarbage", connection);
+  Define<GarbageBySlice>(calls, "garbageBySlice", connection);
   Define<BecomePlanner>(calls, "becomePlanner", connection);
   Define<SubmitPlan>(calls, "submitPlan", connection);
   return calls;

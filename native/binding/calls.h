@@ -43,6 +43,8 @@ Napi::Value ReleaseSnapshot(Connection& connection, const Arguments& arguments);
 Napi::Value ReadTree(Connection& connection, const Arguments& arguments);
 Napi::Value WaitForTree(Connection& connection, const Arguments& arguments);
 Napi::Value TableReads(Connection& connection, const Arguments& arguments);
+Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments);
+Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments);
 Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments);
 
 // plan_calls.cc

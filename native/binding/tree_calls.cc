@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "binding/calls.h"
+#include "tree/garbage.h"
 
 namespace varve::binding {
 namespace {
@@ -59,6 +60,19 @@ Napi::Object FromReport(Connection& connection, const JobReport& report) {
   return object;
 }
 
+Napi::Object FromGarbage(Napi::Env env, const Garbage& garbage) {
+  return ObjectOf(env, "bytes", garbage.bytes, "amongBytes", garbage.among_bytes);
+}
+
+std::optional<Deletes> DeletesOf(const Memtable& memtable) {
+  const size_t keys = memtable.delete_count();
+  auto ranges = memtable.WithTombstones([](const TombstoneSet& set) { return set.Skyline(); });
+  if (keys == 0 && ranges.empty()) return std::nullopt;
+  KeyRange hull = keys > 0 ? memtable.DeletedKeys() : ranges.front().range;
+  if (!ranges.empty()) hull = hull.Hull(ranges.front().range).Hull(ranges.back().range);
+  return Deletes{std::move(hull), static_cast<double>(keys), std::move(ranges)};
+}
+
 }  // namespace
 
 Napi::Value ReadTree(Connection& connection, const Arguments& arguments) {
@@ -104,6 +118,23 @@ Napi::Value TableReads(Connection& connection, const Arguments& arguments) {
   uint64_t total = 0;
   for (const auto& [number, count] : reads) total += count;
   return Napi::Value::From(connection.env(), total);
+}
+
+Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments) {
+  const std::shared_ptr<const View> view =
+      connection.SessionAt(arguments[0]).core().timeline->view();
+  const std::optional<Deletes> deletes = DeletesOf(*view->memtables.front());
+  return FromGarbage(connection.env(), deletes ? GarbageUnder(*view->tree, *deletes) : Garbage());
+}
+
+Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments) {
+  const Napi::Env env = connection.env();
+  const Timeline& timeline = *connection.SessionAt(arguments[0]).core().timeline;
+  const std::vector<SliceGarbage> found =
+      GarbageUnderSlices(*timeline.view()->tree, timeline.Snapshots().front());
+  return ArrayOf(env, found, [&](const SliceGarbage& each) {
+    return ObjectOf(env, "slice", each.slice_id, "garbage", FromGarbage(env, each.garbage));
+  });
 }
 
 Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments) {

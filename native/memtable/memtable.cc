@@ -90,7 +90,8 @@ void Memtable::Add(Batch batch, uint64_t time_ms) {
       if (entry.type == EntryType::kRangeDelete) {
         AddTombstone(entry);
       } else {
-        AddVersion(index, HashedKey(entry.key, hashes[i]), entry);
+        const ArenaOffset record = AddVersion(index, HashedKey(entry.key, hashes[i]), entry);
+        if (entry.type == EntryType::kDelete) CountDelete(entry.key, record);
       }
     }
   }
@@ -98,7 +99,8 @@ void Memtable::Add(Batch batch, uint64_t time_ms) {
   charge_.Add(used_bytes() - used_before);
 }
 
-void Memtable::AddVersion(const Index& index, const HashedKey& key, const Entry& entry) {
+// Returns the key's record.
+ArenaOffset Memtable::AddVersion(const Index& index, const HashedKey& key, const Entry& entry) {
   char* const arena = arena_.data();
   const size_t version_bytes = VersionRecord::kHeaderBytes + entry.payload.size();
   const Probe probe = Locate(index, key);
@@ -107,7 +109,7 @@ void Memtable::AddVersion(const Index& index, const HashedKey& key, const Entry&
     const ArenaOffset version = Allocate(version_bytes, 1);
     VersionRecord(arena + version).Write(entry, record.newest());
     record.set_newest(version);
-    return;
+    return probe.record;
   }
   const ArenaOffset record =
       Allocate(KeyRecord::kHeaderBytes + key.bytes.size(), KeyRecord::kAlignment);
@@ -117,6 +119,24 @@ void Memtable::AddVersion(const Index& index, const HashedKey& key, const Entry&
   index[probe.position].store((key.hash & kHashBits) | record, std::memory_order_release);
   key_count_.store(key_count() + 1, std::memory_order_relaxed);
   outside_bytes_ += sizeof(SortedKeys::Item);
+  return record;
+}
+
+void Memtable::CountDelete(Bytes key, ArenaOffset record) {
+  const size_t count = delete_count();
+  if (count == 0 || key < KeyAt(least_deleted_))
+    least_deleted_.store(record, std::memory_order_release);
+  if (count == 0 || key > KeyAt(greatest_deleted_))
+    greatest_deleted_.store(record, std::memory_order_release);
+  delete_count_.store(count + 1, std::memory_order_release);
+}
+
+KeyRange Memtable::DeletedKeys() const {
+  return {std::string(KeyAt(least_deleted_)), Successor(KeyAt(greatest_deleted_))};
+}
+
+Bytes Memtable::KeyAt(const std::atomic<ArenaOffset>& record) const {
+  return KeyRecord(arena_.data() + record.load(std::memory_order_acquire)).key();
 }
 
 void Memtable::AddTombstone(const Entry& entry) {

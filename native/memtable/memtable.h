@@ -50,6 +50,10 @@ class Memtable {
   // Finds the newest version that `snapshot` sees. Range tombstones are not applied.
   bool Find(const HashedKey& key, Seq snapshot, Entry* entry) const;
 
+  // How many deletes of single keys it has had. If any, DeletedKeys() holds all their keys.
+  size_t delete_count() const { return delete_count_.load(std::memory_order_acquire); }
+  KeyRange DeletedKeys() const;
+
   bool has_tombstones() const { return has_tombstones_.load(std::memory_order_acquire); }
 
   // Calls `read` with the range tombstones, which stay still until it returns.
@@ -85,7 +89,9 @@ class Memtable {
   Probe Locate(const Index& index, const HashedKey& key) const;
   ArenaOffset Allocate(size_t size, size_t alignment);
   void GrowIndex(size_t slots);
-  void AddVersion(const Index& index, const HashedKey& key, const Entry& entry);
+  Bytes KeyAt(const std::atomic<ArenaOffset>& record) const;
+  ArenaOffset AddVersion(const Index& index, const HashedKey& key, const Entry& entry);
+  void CountDelete(Bytes key, ArenaOffset record);
   void AddTombstone(const Entry& entry);
   Runs SortedRuns() const;
 
@@ -103,6 +109,9 @@ class Memtable {
   std::atomic<size_t> key_count_ = 0;
   std::atomic<uint64_t> published_keys_ = 0;  // The key count above the newest key.
   std::atomic<Seq> last_seq_ = 0;
+  std::atomic<size_t> delete_count_ = 0;
+  std::atomic<ArenaOffset> least_deleted_ = 0;
+  std::atomic<ArenaOffset> greatest_deleted_ = 0;
   Charge charge_;
 
   mutable std::shared_mutex tombstones_mutex_;

@@ -14,6 +14,9 @@ export const TINY = {
   tuning: { memtableBytes: 64 * KiB, tableBytes: 64 * KiB, segmentBytes: 64 * KiB },
 } satisfies OpenOptions
 
+/** For polling what is sure to happen, however loaded the machine is. */
+export const PATIENTLY = { timeout: 30_000, interval: 20 }
+
 export function tempDirectory(): string {
   const directory = mkdtempSync(join(tmpdir(), 'varve-test-'))
   onTestFinished(() => rmSync(directory, { recursive: true, force: true }))

@@ -36,6 +36,7 @@ export function view(levels: string[], more?: Partial<TreeView>): TreeView {
     freeThreads: 1,
     now: 0,
     state: '',
+    garbage: () => new Map(),
     ...sizes,
     ...more,
   }

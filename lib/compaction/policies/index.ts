@@ -2,6 +2,7 @@
 export { leveled, type LeveledOptions } from './leveled'
 export { ALL_KEYS, END_OF_KEYS } from '../geometry'
 export type {
+  Garbage,
   KeyRange,
   Level,
   MergeStep,

@@ -5,8 +5,9 @@
  * and their sizes grow by equal ratios up to the last, which is as large as the data makes it.
  */
 import { checkFields, checkInteger, checkNumber } from '../../checks'
+import { isWorthReclaiming } from '../garbage'
 import { hull, isReserved, nodesWithData, overlaps, slicesOf, totalBytes } from '../geometry'
-import type { KeyRange, Level, Policy, Slice, Step, TreeNode, TreeView } from '../policy'
+import type { Garbage, KeyRange, Level, Policy, Slice, Step, TreeNode, TreeView } from '../policy'
 
 export interface LeveledOptions {
   /** The most by which a level may outgrow the one above it. The default is 10. */
@@ -23,6 +24,8 @@ const DEFAULTS: Settings = { ratio: 10, depth: 4, filterBits: 10 }
 
 /** The top level is split so that no merge from it rewrites more than this many tables. */
 const MAX_TABLES_UNDER_TOP_NODE = 8
+
+const MAX_TABLES_MERGED_IN_PLACE = 8
 
 export function leveled(options: LeveledOptions = {}): Policy {
   const given = checkFields(options, 'The options of leveled', Object.keys(DEFAULTS))
@@ -77,7 +80,7 @@ class Planner {
       const steps = source.index === 0 ? this.#drainTop(source) : this.#drainSorted(source)
       if (steps) return steps
     }
-    return []
+    return this.#reclaim() ?? []
   }
 
   backlog(): number {
@@ -157,7 +160,10 @@ class Planner {
         (each) => each.slices.length >= this.#settings.depth && !isReserved(this.#view, each, 0, 1),
       )
       .sort((a, b) => b.slices.length - a.slices.length)
-    if (!node) return undefined
+    return node && this.#drainTopNode(node, below)
+  }
+
+  #drainTopNode(node: TreeNode, below: Level): Step[] {
     const range = hull(node.slices)
     const under = nodesWithData(below, range)
     const middle = under[under.length >>> 1]
@@ -186,6 +192,39 @@ class Planner {
     return best && this.#pushDown(best.node.slices, best.under, index + 1)
   }
 
+  /** Deletes are small, so sizes alone might never carry them to the data that they hide. */
+  #reclaim(): Step[] | undefined {
+    const garbage = this.#view.garbage()
+    if (garbage.size === 0) return undefined
+    const isDue = (node: TreeNode) =>
+      isWorthReclaiming(garbageOf(node, garbage), this.#view.tableBytes)
+    for (const { index, level, below } of this.#sources()) {
+      for (const node of level.nodes.filter(isDue)) {
+        const under = nodesWithData(below, hull(node.slices))
+        if (isReserved(this.#view, hull([node, ...slicesOf(under)]), index, index + 1)) continue
+        return index === 0
+          ? this.#drainTopNode(node, below)
+          : this.#pushDown(node.slices, under, index + 1)
+      }
+    }
+    return this.#reclaimLast(isDue)
+  }
+
+  /**
+   * Deletes that a snapshot has kept to the last level are merged in place. Neighbours go together,
+   * or each would leave a scrap of a table.
+   */
+  #reclaimLast(isDue: (node: TreeNode) => boolean): Step[] | undefined {
+    const last = this.#sortedLevels
+    const run: TreeNode[] = []
+    for (const node of this.#view.levels[last]?.nodes ?? []) {
+      if (isDue(node) && !isReserved(this.#view, node, last, last)) run.push(node)
+      else if (run.length > 0) break
+      if (run.length === MAX_TABLES_MERGED_IN_PLACE) break
+    }
+    return run.length > 0 ? this.#pushDown(slicesOf(run), [], last) : undefined
+  }
+
   #pushDown(
     slices: readonly Slice[],
     under: readonly TreeNode[],
@@ -205,6 +244,15 @@ class Planner {
         ownNodes: true,
       },
     ]
+  }
+}
+
+/** A node's slices lie over much the same data. */
+function garbageOf(node: TreeNode, bySlice: ReadonlyMap<number, Garbage>): Garbage {
+  const parts = node.slices.flatMap(({ id }) => bySlice.get(id) ?? [])
+  return {
+    bytes: totalBytes(parts),
+    amongBytes: parts.reduce((most, part) => Math.max(most, part.amongBytes), 0),
   }
 }
 

@@ -1,0 +1,120 @@
+/** Deleted data leaves the disk with no further write, and no call to compact. */
+import type { Database } from 'varve'
+import { describe, expect, test } from 'vitest'
+import { directoryBytes, indexes, keyAt, KiB, MiB, openAt } from './support/stores'
+import { PATIENTLY, tempDirectory } from './support/stores'
+
+/** All the deletes fit in one memtable, so nothing but what they hide can make them move. */
+const OPTIONS = { memory: 4 * MiB, tuning: { tableBytes: 128 * KiB } }
+
+const KEYS = 3100
+const VALUE = 'v'.repeat(2 * KiB)
+const LIVE_BYTES = 100 * VALUE.length
+
+const deleteEach = (db: Database, keys: string[]) =>
+  db.batch(keys.map((key) => ({ type: 'delete', key })))
+
+interface Way {
+  keeps(index: number): boolean
+  discard(db: Database, keys: string[]): Promise<unknown>
+}
+
+const ways: Record<string, Way> = {
+  'deletes of a run of keys': { keeps: (at) => at < 100, discard: deleteEach },
+  'scattered deletes': { keeps: (at) => at % 31 === 0, discard: deleteEach },
+  'one deleteRange': {
+    keeps: (at) => at < 100,
+    discard: (db) => db.deleteRange({ gte: keyAt(100) }),
+  },
+  'deleteRanges smaller than a table': {
+    keeps: (at) => at % 31 === 0,
+    discard: (db) =>
+      Promise.all(
+        indexes(100).map((at) => db.deleteRange({ gt: keyAt(31 * at), lt: keyAt(31 * at + 31) })),
+      ),
+  },
+}
+
+async function reopenedStore() {
+  const directory = tempDirectory()
+  const writer = await openAt(directory, OPTIONS)
+  for (const at of indexes(KEYS)) writer.putSync(keyAt((at * 7919) % KEYS), VALUE)
+  await writer.flush()
+  await writer.settle()
+  await writer.close()
+  expect(directoryBytes(directory)).toBeGreaterThan(30 * LIVE_BYTES)
+  return { directory, db: await openAt(directory, OPTIONS) }
+}
+
+/** Files may go while they are being counted, which is one more reason to try again. */
+const expectToShrink = (directory: string) =>
+  expect.poll(() => directoryBytes(directory), PATIENTLY).toBeLessThan(2 * LIVE_BYTES)
+
+describe.for(Object.keys(ways))('the space of %s comes back', (name) => {
+  const { keeps, discard } = ways[name]
+  const kept = indexes(KEYS).filter(keeps).map(keyAt)
+  const discarded = indexes(KEYS).flatMap((at) => (keeps(at) ? [] : keyAt(at)))
+
+  test('by the time that the store has settled', async () => {
+    const { directory, db } = await reopenedStore()
+    await discard(db, discarded)
+    await db.settle()
+    await db.close()
+    expect(directoryBytes(directory)).toBeLessThan(2 * LIVE_BYTES)
+    expect((await openAt(directory)).keys().toArray()).toEqual(kept)
+  })
+
+  test('once a snapshot that kept it through a merge has ended', async () => {
+    const { directory, db } = await reopenedStore()
+    const snapshot = db.snapshot()
+    await discard(db, discarded)
+    await db.compact()
+    await db.settle()
+    expect(snapshot.keys().toArray()).toHaveLength(KEYS)
+    snapshot.close()
+    await db.settle()
+    expect(directoryBytes(directory)).toBeLessThan(2 * LIVE_BYTES)
+    expect(db.keys().toArray()).toEqual(kept)
+  })
+})
+
+describe('a store that is left alone shrinks', () => {
+  const { discard } = ways['one deleteRange']
+
+  /** Lets the look that follows an open or a commit go by, so that it cannot do the test's work. */
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 1200))
+
+  test('after the deletes', async () => {
+    const { directory, db } = await reopenedStore()
+    await pause()
+    await discard(db, [])
+    await expectToShrink(directory)
+  })
+
+  test('after the next open, if it was closed at once', async () => {
+    const { directory, db } = await reopenedStore()
+    await Promise.all([discard(db, []), db.close()])
+    await openAt(directory, OPTIONS)
+    await expectToShrink(directory)
+  })
+
+  test('after the end of a range that was open during the deletes', async () => {
+    const { directory, db } = await reopenedStore()
+    const range = db.keys()
+    await discard(db, [])
+    await pause()
+    expect(range.toArray()).toHaveLength(KEYS)
+    await expectToShrink(directory)
+  })
+})
+
+test('deletes that hide little cause no flush and no merge', async () => {
+  const { db } = await reopenedStore()
+  await deleteEach(
+    db,
+    indexes(100).map((at) => keyAt(31 * at)),
+  )
+  await db.deleteRange({ gt: keyAt(40), lt: keyAt(50) })
+  await db.settle()
+  expect(db.stats().written).toMatchObject({ flush: 0, merge: 0 })
+})
