@@ -30,6 +30,7 @@ const invalid: Case[] = [
     ['k', `${'v'.repeat(9999)}\udc00`],
     /value.*surrogate/,
   ],
+  ['put', 'only a lone surrogate as value', ['k', '\ud800'], /value.*surrogate/],
   ['put', 'a callback', ['k', 'v', () => {}], /options/],
   ['put', 'a misspelt option', ['k', 'v', { synk: true }], /synk/],
   ['put', 'a number as sync', ['k', 'v', { sync: 1 }], /sync/],
@@ -84,6 +85,9 @@ const invalidBytes: Case[] = [
   ['put', 'text as bytes', [Buffer.from('k'), 'v'], /value/],
   ['put', 'a Uint16Array', [Buffer.from('k'), new Uint16Array(1)], /value/],
   ['put', 'a detached value', [Buffer.from('k'), detached()], /value.*detached/],
+  ['put', 'a detached key', [detached(), Buffer.from('v')], /key.*detached/],
+  ['batch', 'a detached value', [[put(Buffer.from('k'), detached())]], /value.*detached/],
+  ['get', 'a detached key', [detached()], /key.*detached/],
   ['delete', 'a detached key', [detached()], /key.*detached/],
   ['deleteRange', 'a detached prefix', [{ prefix: detached() }], /detached/],
 ]
@@ -124,6 +128,16 @@ test('deleteRange does not take an open range to mean every key', async () => {
   await db.put('key', 'value')
   await expectRejection(db.deleteRange(db.range({ prefix: 'x' }) as never), 'INVALID_ARGUMENT')
   expect(db.getSync('key')).toBe('value')
+})
+
+test('a lone surrogate is never taken for U+FFFD, which UTF-8 would make of it', async () => {
+  const db = await openTemp()
+  await db.put('\ufffd', 'kept')
+  for (const key of ['\ud800', '\ud801']) {
+    const calls = [db.put(key, ''), db.delete(key), db.deleteRange({ prefix: key }), db.get(key)]
+    await Promise.all(calls.map((call) => expectRejection(call, 'INVALID_ARGUMENT', 'surrogate')))
+  }
+  expect(db.range().toArray()).toEqual([['\ufffd', 'kept']])
 })
 
 test('a refused seek leaves the range where it was', async () => {

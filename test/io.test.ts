@@ -1,12 +1,14 @@
 /** The system calls that each I/O path really makes. */
 import { totalmem } from 'node:os'
 import { join } from 'node:path'
-import type { IoEngine, OpenOptions } from 'varve'
+import { type IoEngine, open, type OpenOptions } from 'varve'
 import { beforeEach, expect, test } from 'vitest'
-import type { Program } from './support/elsewhere'
+import { type Program, runChild } from './support/elsewhere'
+import { expectRejection } from './support/errors'
 import { filledDirectory, indexes, keyAt, tempDirectory, TINY, valueAt } from './support/stores'
 import { matching, trace } from './support/strace'
 import { requireIo, requireStrace } from './support/system'
+import { mountVolume } from './support/volumes'
 
 beforeEach(requireStrace)
 
@@ -79,6 +81,20 @@ test('warm gets in mmap mode make no read calls', async () => {
   expect(matching(between('warm', 'done'), ANY_READ)).toEqual([])
 })
 
+/** Goes through flushes, a merge and reads from the device. */
+const writeAndRead: Program<{ directory: string; options: OpenOptions }> = async (
+  { open, report },
+  { directory, options },
+) => {
+  const db = await open(directory, options)
+  const keys = Array.from({ length: 2000 }, (_, at) => String((at * 7919) % 2000))
+  for (const key of keys) db.putSync(key, key.padEnd(200))
+  await db.compact()
+  const values = await db.getMany(keys)
+  const intact = keys.filter((key, at) => values[at] === key.padEnd(200)).length
+  report({ ...db.stats().io, intact })
+}
+
 test.for<[refused: string, errno: string, engine: IoEngine]>([
   ['io_uring_setup', 'EPERM', 'aio'],
   ['io_uring_setup', 'ENOSYS', 'aio'],
@@ -86,16 +102,20 @@ test.for<[refused: string, errno: string, engine: IoEngine]>([
   ['io_uring_setup,io_setup', 'EPERM', 'threads'],
 ])('when %s gives %s, auto falls back to %s', async ([refused, errno, engine], context) => {
   await requireIo(context, { io: 'direct', ioEngine: engine })
-  const { outcome } = await traceReads({ io: 'direct' }, ['-e', `inject=${refused}:error=${errno}`])
-  expect(outcome).toEqual({ mode: 'direct', engine, values: VALUES })
+  const argument = { directory: tempDirectory(), options: { ...TINY, io: 'direct' } as const }
+  const refusal = ['--seccomp-bpf', `--trace=${refused}`, `--inject=${refused}:error=${errno}`]
+  const { reports } = await trace(writeAndRead, argument, refusal)
+  expect(reports).toEqual([{ mode: 'direct', engine, intact: 2000 }])
 })
 
-test.for<[ioEngine: IoEngine, refused: string, name: string]>([
-  ['io_uring', 'io_uring_setup', 'io_uring'],
-  ['aio', 'io_setup', 'AIO'],
-])('demanding %s fails at open when %s is refused', async ([ioEngine, refused, name]) => {
-  const { outcome } = await traceReads({ ioEngine }, ['-e', `inject=${refused}:error=EPERM`])
-  const message = expect.stringMatching(`${name}.*not permitted.*ioEngine`)
+test.for<[ioEngine: IoEngine, refused: string, errno: string, says: string]>([
+  ['io_uring', 'io_uring_setup', 'EPERM', 'io_uring.*not permitted'],
+  ['io_uring', 'io_uring_setup', 'ENOSYS', 'io_uring.*not implemented'],
+  ['io_uring', 'io_uring_setup', 'ENOMEM', 'io_uring.*memory'],
+  ['aio', 'io_setup', 'EPERM', 'AIO.*not permitted'],
+])('demanding %s fails at open when %s gives %s', async ([ioEngine, refused, errno, says]) => {
+  const { outcome } = await traceReads({ ioEngine }, ['-e', `inject=${refused}:error=${errno}`])
+  const message = expect.stringMatching(`${says}.*ioEngine`)
   expect(outcome).toEqual({ code: 'VARVE_UNSUPPORTED', message })
 })
 
@@ -152,30 +172,21 @@ test('an idle store does not poll', async () => {
 })
 
 /** With this much `memory`, none is left for mapped tables. */
-async function outgrowMapping({ open, report }, { directory, io, memory }) {
-  try {
-    const db = await open(directory, { io, memory })
-    const modes = [db.stats().io.mode]
-    for (const key of ['a', 'b']) {
-      db.putSync(key, key)
-      await db.flush()
-    }
-    await db.compact()
-    report([...modes, db.stats().io.mode, ...(await db.getMany(['a', 'b']))])
-  } catch (error) {
-    report(error.code)
-  }
-}
+const BEYOND_MAPPING = { ...TINY, memory: totalmem() }
 
-test.for([
-  { io: 'auto', refused: false, want: ['mmap', 'direct', 'a', 'b'] },
-  { io: 'auto', refused: true, want: ['mmap', 'buffered', 'a', 'b'] },
-  { io: 'direct', refused: true, want: 'VARVE_UNSUPPORTED' },
-])('io $io beyond memory, with O_DIRECT refused: $refused', async (row, context) => {
+test('beyond memory, auto reads directly', async (context) => {
   await requireIo(context, { io: 'direct' })
   const directory = tempDirectory()
-  const refusal = ['-P', join(directory, 'varve.probe'), '-e', 'inject=fcntl:error=EINVAL']
-  const argument = { directory, io: row.io, memory: totalmem() }
-  const { reports } = await trace(outgrowMapping, argument, row.refused ? refusal : [])
-  expect(reports).toEqual([row.want])
+  const empty = await open(directory, BEYOND_MAPPING)
+  expect(empty.stats().io.mode).toBe('mmap')
+  await empty.close()
+  const reports = await runChild(writeAndRead, { directory, options: BEYOND_MAPPING })
+  expect(reports).toMatchObject([{ mode: 'direct', intact: 2000 }])
+})
+
+test('on a file system that refuses O_DIRECT, auto falls back and direct fails', async (context) => {
+  const directory = join(await mountVolume(context, 'ramfs'), 'store')
+  await expectRejection(open(directory, { io: 'direct' }), 'UNSUPPORTED', /direct I.O.*io option/)
+  const reports = await runChild(writeAndRead, { directory, options: BEYOND_MAPPING })
+  expect(reports).toMatchObject([{ mode: 'buffered', intact: 2000 }])
 })

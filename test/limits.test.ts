@@ -1,6 +1,7 @@
+import { constants } from 'node:buffer'
 import { expect, test } from 'vitest'
-import { expectRejection } from './support/errors'
-import { MiB, openAt, tempDirectory } from './support/stores'
+import { expectRejection, expectThrow } from './support/errors'
+import { MiB, openAt, openTemp, tempDirectory } from './support/stores'
 
 const BYTES = { keyEncoding: 'buffer', valueEncoding: 'buffer' } as const
 
@@ -20,6 +21,23 @@ test('the largest key and value survive reopens, and one byte more is refused', 
   expect(db.keys({ prefix: key, reverse: true }).toArray()).toEqual([key])
   expect(db.keys({ gt: key }).toArray()).toEqual([])
 })
+
+// Cut to 32 bits, these sizes would look small. Node 20 has no array longer than the first.
+test.for([2 ** 32, 4.3e9].filter((size) => size <= constants.MAX_LENGTH))(
+  'a value of %i bytes is refused before anything is logged',
+  async (size) => {
+    const db = await openTemp(BYTES)
+    const [key, value] = [Buffer.from('key'), new Uint8Array(size)]
+    const { written } = db.stats()
+    await expectRejection(db.put(key, value), 'TOO_LARGE', 'value')
+    await expectRejection(db.batch([{ type: 'put', key, value }]), 'TOO_LARGE', 'value')
+    expectThrow(() => db.putSync(key, value), 'TOO_LARGE', 'value')
+    expectThrow(() => db.getSync(value), 'TOO_LARGE', 'key')
+    expect(db.stats().written).toEqual(written)
+    await db.put(key, key)
+    expect(db.range().toArray()).toEqual([[key, key]])
+  },
+)
 
 test('the largest batch survives a reopen, and one byte more is refused', async () => {
   const directory = tempDirectory()

@@ -3,6 +3,7 @@ import { existsSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { destroy, open, openSync } from 'varve'
 import { expect, test } from 'vitest'
+import { runChild } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
 import { filledDirectory, KiB, MiB, openAt, tempDirectory } from './support/stores'
 
@@ -53,6 +54,26 @@ test.for(['数据库', 'é 😀 %20', 'made/with/parents'])('a store can live at
   await db.close()
   await expectRejection(open(path, { errorIfExists: true }), 'EXISTS', path)
   expect((await openAt(path, { createIfMissing: false })).getSync('key')).toBe('value')
+})
+
+test('the C locale changes neither a path nor the messages that name it', async () => {
+  const parent = tempDirectory()
+  const name = '数据库 é 😀'
+  const path = join(parent, name)
+  const reports = await runChild(
+    async ({ open, report }, path) => {
+      const db = await open(path)
+      await db.put('key', 'value')
+      await db.flush()
+      await db.close()
+      await open(path, { errorIfExists: true }).catch(({ message }) => report(message))
+      report((await open(path)).getSync('key'))
+    },
+    path,
+    ['env', 'LC_ALL=C', 'LANG=C'],
+  )
+  expect(reports).toEqual([expect.stringContaining(path), 'value'])
+  expect(readdirSync(parent)).toEqual([name])
 })
 
 test('an empty directory is not a store, and looking leaves it empty', async () => {

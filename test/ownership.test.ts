@@ -48,6 +48,22 @@ describe.for([0, 200 * KiB])('behind a write of %i bytes', (ballast) => {
   })
 })
 
+test('one key buffer and one value buffer can serve many writes that are not awaited', async () => {
+  const directory = tempDirectory()
+  const db = await openAt(directory, BYTES)
+  const [key, value] = [Buffer.from(keyAt(0)), Buffer.from(valueAt(0))]
+  // They fill several memtables, so some commit at once and others wait in line.
+  const writes = indexes(3000).map((at) =>
+    at % 3 === 2
+      ? db.delete(key.fill(keyAt(at - 1)))
+      : db.put(key.fill(keyAt(at)), value.fill(valueAt(at))),
+  )
+  for (const buffer of [key, value]) buffer.fill(0)
+  await Promise.all([...writes, db.close()])
+  const rows = (await openAt(directory)).range().toArray()
+  expect(rows).toEqual(indexes(1000).map((at) => [keyAt(3 * at), valueAt(3 * at)]))
+})
+
 test('a key may be reused while its read waits for the device', async () => {
   const db = await openAt(await filledDirectory(1000), { keyEncoding: 'buffer', io: 'buffered' })
   const key = Buffer.from(keyAt(0))
