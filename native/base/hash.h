@@ -14,6 +14,11 @@ inline uint32_t Checksum(Bytes bytes, uint64_t seed) {
   return static_cast<uint32_t>(((hash ^ seed) * 0x9e3779b97f4a7c15) >> 32);
 }
 
+// For a header, record or log entry, which starts with the checksum of its remaining bytes.
+inline uint32_t ChecksumOfRest(Bytes record, uint64_t seed) {
+  return Checksum(record.substr(sizeof(uint32_t)), seed);
+}
+
 // A seed for the bytes at `offset` of file `number` in the store with `store_id`.
 inline uint64_t PlaceSeed(uint64_t store_id, uint64_t number, uint64_t offset) {
   return store_id + number * 0xc2b2ae3d27d4eb4f + offset;

@@ -4,6 +4,12 @@
 #include <system_error>
 
 namespace varve {
+namespace {
+
+constexpr std::string_view kCorruptionAdvice =
+    " Restore the store from a backup, or salvage it with repair() or `varve repair`.";
+
+}  // namespace
 
 Status Status::FromErrno(int error, std::string_view action, std::string_view path) {
   std::string message = std::string(action) + " " + std::string(path) +
@@ -23,8 +29,12 @@ Status Status::FromErrno(int error, std::string_view action, std::string_view pa
 }
 
 Status Status::Corruption(std::string_view path, std::string_view problem) {
-  return {Code::kCorruption, std::string(path) + " is damaged: " + std::string(problem) +
-                                 ". Restore the store from a backup."};
+  return {Code::kCorruption, std::string(path) + " is damaged: " + std::string(problem) + "." +
+                                 std::string(kCorruptionAdvice)};
+}
+
+std::string_view Status::damage() const {
+  return message().substr(0, message().rfind(kCorruptionAdvice));
 }
 
 Status Status::NewerFormat(std::string_view path, uint32_t version) {

@@ -48,6 +48,9 @@ class [[nodiscard]] Status {
   Code code() const { return code_; }
   std::string_view message() const { return message_ ? *message_ : std::string_view(); }
 
+  // The message of a kCorruption, without the advice that ends it.
+  std::string_view damage() const;
+
  private:
   Code code_ = Code::kOk;
   std::shared_ptr<const std::string> message_;

@@ -39,6 +39,12 @@ class Core {
   // For a job that has nobody to return the failure to.
   void SaveAndReport(JobReport::Kind kind);
 
+  // Runs `read` while the manifest stays as it is.
+  Status BetweenSaves(const std::function<Status()>& read) {
+    const std::lock_guard lock(save_mutex_);
+    return read();
+  }
+
   // Makes every commit so far survive a power cut.
   Status SyncLog();
 
@@ -59,7 +65,7 @@ class Core {
   std::unique_ptr<TableStore> tables;
   std::unique_ptr<LogWriter> log;
   std::unique_ptr<Timeline> timeline;
-  std::unique_ptr<ManifestWriter> manifest;  // Only through Save.
+  std::unique_ptr<ManifestWriter> manifest;  // Only through Save and BetweenSaves.
   Mutex restart_mutex;                       // Held while a failed log is being replaced.
 
  private:

@@ -61,6 +61,7 @@ Status Engine::Destroy(Directory& directory) {
   Inventory found;
   VARVE_RETURN_IF_ERROR(directory.Lock(kLockName));
   VARVE_RETURN_IF_ERROR(found.Take(directory));
+  if (found.has_unfinished_repair) VARVE_RETURN_IF_ERROR(directory.Remove(kRepairedManifestName));
   // With the manifest gone, what an interruption leaves is refused, not mistaken for a store.
   if (found.has_manifest) {
     VARVE_RETURN_IF_ERROR(directory.Remove(kManifestName));
@@ -70,7 +71,9 @@ Status Engine::Destroy(Directory& directory) {
     VARVE_RETURN_IF_ERROR(directory.Remove(TableName(number)));
   for (const uint64_t number : found.segments)
     VARVE_RETURN_IF_ERROR(directory.Remove(SegmentName(number)));
-  for (const char* name : {kNewManifestName, kProbeName, kLockName}) (void)directory.Remove(name);
+  for (const std::string& name : found.staged) VARVE_RETURN_IF_ERROR(directory.Remove(name));
+  for (const char* name : {kNewManifestName, kNewReportName, kReportName, kProbeName, kLockName})
+    (void)directory.Remove(name);
   return directory.Sync();
 }
 

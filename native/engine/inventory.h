@@ -1,31 +1,40 @@
 #pragma once
 
+#include <map>
+
 #include "io/file_names.h"
 #include "io/file_system.h"
 
 namespace varve {
 
-// Which of a store's files are in a directory.
+// Which of a store's files are in a directory. Nothing here changes one.
 struct Inventory {
+  bool has_lock = false;
   bool has_manifest = false;
+  bool has_new_manifest = false;
+  bool has_unfinished_repair = false;
   std::vector<uint64_t> segments;  // Ascending, as are the tables.
   std::vector<uint64_t> tables;
+  std::vector<std::string> staged;  // By a repair. Rubbish, unless that one is unfinished.
 
-  bool empty() const { return !has_manifest && segments.empty() && tables.empty(); }
-
-  Status Take(Directory& directory) {
-    std::vector<std::string> names;
-    VARVE_RETURN_IF_ERROR(directory.List(&names));
-    *this = Inventory();
-    for (const std::string& name : names) {
-      has_manifest = has_manifest || name == kManifestName;
-      if (const auto number = NumberIn(name, kSegmentSuffix)) segments.push_back(*number);
-      if (const auto number = NumberIn(name, kTableSuffix)) tables.push_back(*number);
-    }
-    std::sort(segments.begin(), segments.end());
-    std::sort(tables.begin(), tables.end());
-    return {};
+  bool empty() const {
+    return !has_manifest && !has_unfinished_repair && segments.empty() && tables.empty();
   }
+
+  uint64_t next_segment() const { return segments.empty() ? 1 : segments.back() + 1; }
+  uint64_t next_table() const { return tables.empty() ? 1 : tables.back() + 1; }
+
+  Status Take(Directory& directory);
+
+  // A crash during creation leaves empty segments at most, and that is no store yet.
+  Status HoldsStore(Directory& directory, bool* holds) const;
+
+  // Fails with kUnsupported if a file is of a newer format. `store_id`, unless null, gets the id
+  // that most of the files carry, if any does.
+  Status CheckStamps(Directory& directory, std::optional<uint64_t>* store_id = nullptr) const;
 };
+
+// Why a store with an unfinished repair cannot be used.
+Status UnfinishedRepair(const Directory& directory);
 
 }  // namespace varve

@@ -1,16 +1,11 @@
 #include "engine/recovery.h"
 
-#include <map>
-
 #include "engine/inventory.h"
 #include "log/log_recovery.h"
+#include "tree/stored_tree.h"
 
 namespace varve {
 namespace {
-
-uint64_t After(std::span<const uint64_t> numbers) {
-  return numbers.empty() ? 1 : numbers.back() + 1;
-}
 
 class Recovery {
  public:
@@ -23,6 +18,15 @@ class Recovery {
     VARVE_RETURN_IF_ERROR(directory_.Lock(kLockName));
     VARVE_RETURN_IF_ERROR(TakeInventory());
 
+    Status status = Build(recovered);
+    // What looks like damage may be the work of a newer release.
+    if (status.code() == Code::kCorruption) VARVE_RETURN_IF_ERROR(found_.CheckStamps(directory_));
+    return status;
+  }
+
+ private:
+  Status Build(Recovered* recovered) {
+    if (found_.has_unfinished_repair) return UnfinishedRepair(directory_);
     if (found_.has_manifest) {
       VARVE_RETURN_IF_ERROR(ReadManifest());
       VARVE_RETURN_IF_ERROR(RecoverLog(directory_, stored_.store_id, stored_.marks.log,
@@ -33,12 +37,18 @@ class Recovery {
       stored_.store_id = host::RandomId();
       stored_.levels = {{0, {StoredNode()}}};
     }
+    // The tables that are named are checked as they open.
+    Inventory others = found_;
+    std::erase_if(others.tables, [named = TablesNamedIn(stored_.levels)](uint64_t number) {
+      return named.contains(number);
+    });
+    VARVE_RETURN_IF_ERROR(others.CheckStamps(directory_));
     VARVE_RETURN_IF_ERROR(SetUpTableStore());
 
     recovered->active =
         std::make_shared<Memtable>(options_.memtable_bytes, 0, core_.memtable_bytes);
     View view;
-    VARVE_RETURN_IF_ERROR(OpenTree(&view.tree));
+    VARVE_RETURN_IF_ERROR(OpenTree(stored_.levels, *core_.tables, &view.tree));
     view.memtables = {recovered->active};
     view.flushed_seq = stored_.marks.flushed_seq;
     view.policy_state = stored_.marks.policy_state;
@@ -47,15 +57,13 @@ class Recovery {
     core_.timeline->set_visible_seq(stored_.marks.flushed_seq);
 
     // Unfinished tables go first: on a full disk they may be what stands in the way.
-    for (const uint64_t number : found_.tables) {
-      if (!tables_.contains(number)) (void)directory_.Remove(TableName(number));
-    }
+    for (const uint64_t number : others.tables) (void)directory_.Remove(TableName(number));
+    for (const std::string& name : found_.staged) (void)directory_.Remove(name);
     VARVE_RETURN_IF_ERROR(StartLog(recovered->log));
     core_.tables->set_removes_files(true);
     return {};
   }
 
- private:
   Status TakeInventory() {
     VARVE_RETURN_IF_ERROR(found_.Take(directory_));
     if (found_.has_manifest && options_.error_if_exists) return StoreExists(directory_.path());
@@ -65,25 +73,16 @@ class Recovery {
   Status ReadManifest() {
     std::unique_ptr<File> file;
     VARVE_RETURN_IF_ERROR(OpenDurable(directory_, kManifestName, &file));
-    uint64_t size = 0;
-    VARVE_RETURN_IF_ERROR(file->Size(&size));
-    std::string bytes(size, '\0');
-    VARVE_RETURN_IF_ERROR(file->Read(0, bytes));
+    std::string bytes;
+    VARVE_RETURN_IF_ERROR(ReadWhole(*file, &bytes));
     VARVE_RETURN_IF_ERROR(DecodeManifest(bytes, file->path(), &stored_));
     // After a kill its name may not be durable, and files are about to be removed on its word.
     return directory_.Sync();
   }
 
-  // A crash during creation leaves empty segments at most. Anything more needs its manifest.
   Status CheckNothingWasStored() {
-    bool has_data = !found_.tables.empty();
-    for (const uint64_t number : found_.segments) {
-      std::unique_ptr<File> file;
-      VARVE_RETURN_IF_ERROR(directory_.Open(SegmentName(number), Caching::kBuffered, &file));
-      uint64_t size = 0;
-      VARVE_RETURN_IF_ERROR(file->Size(&size));
-      has_data = has_data || size > sizeof(SegmentHeader);
-    }
+    bool has_data = false;
+    VARVE_RETURN_IF_ERROR(found_.HoldsStore(directory_, &has_data));
     if (has_data) return Status::Corruption(directory_.PathOf(kManifestName), "it is missing");
     return options_.create_if_missing ? Status() : NoStore(directory_.path());
   }
@@ -113,45 +112,9 @@ class Recovery {
     }
     core_.tables = std::make_unique<TableStore>(
         directory_, core_.executor, stored_.store_id,
-        std::max(stored_.marks.next_table_number, After(found_.tables)),
+        std::max(stored_.marks.next_table_number, found_.next_table()),
         TableStore::Options{options_.io, options_.mappable_bytes, unmapped_mode,
                             options_.cache_bytes(), options_.max_open_files});
-    return {};
-  }
-
-  Status OpenTables() {
-    std::map<uint64_t, uint64_t> sizes;
-    uint64_t total_bytes = 0;
-    for (const StoredLevel& level : stored_.levels) {
-      for (const StoredNode& node : level.nodes) {
-        for (const StoredSlice& slice : node.slices) {
-          if (sizes.emplace(slice.table_number, slice.file_bytes).second)
-            total_bytes += slice.file_bytes;
-        }
-      }
-    }
-    core_.tables->set_live_bytes(total_bytes);
-    for (const auto& [number, bytes] : sizes) {
-      VARVE_RETURN_IF_ERROR(core_.tables->Open(number, bytes, &tables_[number]));
-    }
-    return {};
-  }
-
-  Status OpenTree(std::shared_ptr<const Tree>* opened) {
-    VARVE_RETURN_IF_ERROR(OpenTables());
-    auto tree = std::make_shared<Tree>();
-    for (const StoredLevel& level : stored_.levels) {
-      Nodes nodes;
-      for (const StoredNode& stored : level.nodes) {
-        Node node{stored.range, {}, tree->next_id++};
-        for (const StoredSlice& slice : stored.slices) {
-          node.slices.push_back({tables_.at(slice.table_number), slice.range, tree->next_id++});
-        }
-        nodes.push_back(std::make_shared<Node>(std::move(node)));
-      }
-      tree->levels.push_back(std::make_shared<Level>(tree->next_id++, std::move(nodes)));
-    }
-    *opened = std::move(tree);
     return {};
   }
 
@@ -159,7 +122,7 @@ class Recovery {
   // where the new one begins.
   Status StartLog(const RecoveredLog& recovered) {
     core_.log = std::make_unique<LogWriter>(directory_, stored_.store_id, options_.segment_bytes,
-                                            recovered, After(found_.segments));
+                                            recovered, found_.next_segment());
     VARVE_RETURN_IF_ERROR(core_.log->Roll());
     VARVE_RETURN_IF_ERROR(core_.SyncLog());
     for (const uint64_t number : found_.segments) {
@@ -176,7 +139,6 @@ class Recovery {
   const Options& options_;
   Inventory found_;
   ManifestContents stored_;
-  std::map<uint64_t, std::shared_ptr<const Table>> tables_;
 };
 
 }  // namespace

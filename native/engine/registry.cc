@@ -62,18 +62,21 @@ Status EngineShare::Leave(bool sync) {
   return CatchingOutOfMemory([&] { return last->Close(); });
 }
 
-Status DestroyStore(const std::string& path) {
+Status WithClosedStore(const std::string& path, const Status& if_missing,
+                       const std::function<Status(Directory&)>& job) {
   std::unique_ptr<Directory> directory;
   if (Status status = host::OpenDirectory(path, false, &directory); !status.ok()) {
-    return status.code() == Code::kNotFound ? Status() : status;
+    return status.code() == Code::kNotFound ? if_missing : status;
   }
   const std::shared_ptr<RegistrySlot> slot = SlotOf(*directory);
   const std::lock_guard lock(slot->mutex);
   if (slot->engine)
     return {Code::kLocked, "This process has " + path + " open. Close the store first."};
-  Status status = Engine::Destroy(*directory);
+  Status status = CatchingOutOfMemory([&] { return job(*directory); });
   directory.reset();  // Its lock goes before the slot's.
   return status;
 }
+
+Status DestroyStore(const std::string& path) { return WithClosedStore(path, {}, Engine::Destroy); }
 
 }  // namespace varve

@@ -34,6 +34,11 @@ class EngineShare {
   Engine& engine_;
 };
 
+// Runs `job` on the directory at the absolute `path`, while this process's opens of it wait. Fails
+// with kLocked if it is open here. Keeping other processes out is for the job.
+Status WithClosedStore(const std::string& path, const Status& if_missing,
+                       const std::function<Status(Directory&)>& job);
+
 // Removes the store at the absolute `path`, if there is one. Fails with kLocked if it is open.
 Status DestroyStore(const std::string& path);
 

@@ -16,6 +16,12 @@ inline constexpr const char* kManifestName = "varve.manifest";
 inline constexpr const char* kNewManifestName = "varve.manifest.new";
 inline constexpr const char* kProbeName = "varve.probe";
 
+// Repair's. docs/repair.md says how they follow one another.
+inline constexpr const char* kRepairedManifestName = "varve.manifest.repaired";
+inline constexpr const char* kNewReportName = "varve.report.new";
+inline constexpr const char* kReportName = "varve.report";
+inline constexpr Bytes kStagedSuffix = ".staged";
+
 inline constexpr Bytes kSegmentSuffix = ".vlog";
 inline constexpr Bytes kTableSuffix = ".vtab";
 
@@ -33,6 +39,13 @@ inline std::optional<uint64_t> NumberIn(Bytes name, Bytes suffix) {
   uint64_t number = 0;
   std::from_chars(name.data(), name.data() + name.size(), number);
   return name == NumberedName(number, suffix) ? std::optional(number) : std::nullopt;
+}
+
+inline bool IsStagedName(Bytes name) {
+  if (!name.ends_with(kStagedSuffix)) return false;
+  name.remove_suffix(kStagedSuffix.size());
+  return name == kManifestName || name == kNewManifestName || name == kNewReportName ||
+         NumberIn(name, kSegmentSuffix) || NumberIn(name, kTableSuffix);
 }
 
 }  // namespace varve

@@ -111,6 +111,14 @@ inline Status OpenDurable(Directory& directory, const std::string& name,
   return {};
 }
 
+// For a buffered file that is small enough to hold.
+inline Status ReadWhole(const File& file, std::string* bytes) {
+  uint64_t size = 0;
+  VARVE_RETURN_IF_ERROR(file.Size(&size));
+  bytes->resize(size);
+  return file.Read(0, *bytes);
+}
+
 // Reads unaligned bytes of a file that may be direct, by way of the whole pages around them.
 // `bytes` then lies in `pages`, which grows if it has to.
 inline Status ReadPages(const File& file, uint64_t offset, size_t size, Region& pages,

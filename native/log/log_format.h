@@ -6,21 +6,28 @@
 #include <vector>
 
 #include "base/batch.h"
-#include "base/hash.h"
+#include "io/stamp.h"
 
 namespace varve {
 
 struct SegmentHeader {
-  static constexpr uint64_t kMagic = 0x474c'4556'5241'5600;  // "\0VARVELG"
-
-  uint32_t checksum = 0;
-  uint32_t version = 0;
-  uint64_t magic = kMagic;
+  Stamp stamp;
   Seq first_seq = 0;
+  uint32_t unused = 0;
+  uint32_t checksum = 0;
+
+  static SegmentHeader For(uint64_t store_id, uint64_t number, Seq first_seq) {
+    return {Stamp::For(FileKind::kSegment, store_id), first_seq, 0,
+            Checksum(BytesOf(first_seq), PlaceSeed(store_id, number, 0))};
+  }
+
+  bool operator==(const SegmentHeader&) const = default;
 };
 
 struct FrameHeader {
   static constexpr uint32_t kEndsCommit = 1;
+  static constexpr uint32_t kContinuesCommit =
+      2;  // Tells repair where a commit starts after a gap.
 
   uint32_t checksum = 0;
   uint32_t flags = 0;
@@ -30,14 +37,12 @@ struct FrameHeader {
   Seq synced_seq = 0;  // Damage up to here cannot be a torn tail.
   uint64_t time_ms = 0;
   uint64_t term = 0;  // Of the replica that led; 0 for a store on its own.
+
+  bool ends_commit() const { return (flags & kEndsCommit) != 0; }
+  bool continues_commit() const { return (flags & kContinuesCommit) != 0; }
 };
 
-static_assert(sizeof(SegmentHeader) == 24 && sizeof(FrameHeader) == 48);
-
-// Headers and entries both start with the checksum of their remaining bytes.
-inline uint32_t ChecksumOfRest(Bytes record, uint64_t seed) {
-  return Checksum(record.substr(sizeof(uint32_t)), seed);
-}
+static_assert(sizeof(SegmentHeader) == 40 && sizeof(FrameHeader) == 48);
 
 // An entry's seed is its sequence number, so that it can be verified without its frame.
 inline void SealEntries(Batch batch) {

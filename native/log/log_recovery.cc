@@ -66,7 +66,7 @@ class Survey {
       }
       next_seq_ += frame->header.count;
       whole_.time_ms = std::max(whole_.time_ms, frame->header.time_ms);
-      if (frame->header.flags == FrameHeader::kEndsCommit) whole_.synced_seq = next_seq_ - 1;
+      if (frame->header.ends_commit()) whole_.synced_seq = next_seq_ - 1;
     }
     if (next_seq_ == reader.first_seq()) return {};
     whole_.segments.push_back({number, reader.first_seq()});

@@ -68,7 +68,9 @@ Status LogWriter::Append(Batch batch, uint64_t now_ms) {
 Status LogWriter::AppendFrame(Batch frame, bool ends_commit) {
   VARVE_RETURN_IF_ERROR(ZeroAhead(sizeof(FrameHeader) + frame.bytes().size()));
   SealEntries(frame);
-  FrameHeader header{.flags = ends_commit ? FrameHeader::kEndsCommit : 0,
+  const bool continues_commit = frame.first_seq() > written_seq() + 1;
+  FrameHeader header{.flags = (ends_commit ? FrameHeader::kEndsCommit : 0) |
+                              (continues_commit ? FrameHeader::kContinuesCommit : 0),
                      .size = static_cast<uint32_t>(frame.bytes().size()),
                      .count = static_cast<uint32_t>(frame.count()),
                      .first_seq = frame.first_seq(),
@@ -103,8 +105,7 @@ Status LogWriter::StartSegment(Seq first_seq) {
   if (open_segments_ >= kMaxOpenSegments) VARVE_RETURN_IF_ERROR(Sync(kMaxSeq));
 
   const uint64_t number = next_number_++;
-  SegmentHeader header{.version = kFormatVersion, .first_seq = first_seq};
-  header.checksum = ChecksumOfRest(BytesOf(header), PlaceSeed(store_id_, number, 0));
+  const auto header = SegmentHeader::For(store_id_, number, first_seq);
   std::unique_ptr<File> file;
   VARVE_RETURN_IF_ERROR(directory_.Create(SegmentName(number), Caching::kBuffered, &file));
   if (Status status = file->Write(0, BytesOf(header)); !status.ok()) {

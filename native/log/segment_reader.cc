@@ -11,21 +11,19 @@ constexpr size_t kWindowBytes = 128 * kKiB;
 
 Status SegmentReader::Open(Directory& directory, Trust trust) {
   const std::string name = SegmentName(number_);
-  VARVE_RETURN_IF_ERROR(trust == Trust::kPageCache
-                            ? directory.Open(name, Caching::kBuffered, &file_)
-                            : OpenDurable(directory, name, &file_));
+  VARVE_RETURN_IF_ERROR(trust == Trust::kDeviceOnly
+                            ? OpenDurable(directory, name, &file_)
+                            : directory.Open(name, Caching::kBuffered, &file_));
+  if (trust == Trust::kUnwrittenPages) file_->DropCache();
   VARVE_RETURN_IF_ERROR(file_->Size(&file_bytes_));
   MutableBytes bytes;
   VARVE_RETURN_IF_ERROR(Peek(sizeof(SegmentHeader), &bytes));
   if (bytes.empty()) return {};
   const auto header = Load<SegmentHeader>(bytes.data());
   offset_ = sizeof header;
-  if (header.magic != SegmentHeader::kMagic ||
-      header.checksum != ChecksumOfRest(BytesOf(header), PlaceSeed(store_id_, number_, 0))) {
-    return {};
-  }
-  if (header.version != kFormatVersion) return Status::NewerFormat(file_->path(), header.version);
-  first_seq_ = header.first_seq;
+  VARVE_RETURN_IF_ERROR(header.stamp.RefuseNewer(FileKind::kSegment, file_->path()));
+  if (header == SegmentHeader::For(store_id_, number_, header.first_seq))
+    first_seq_ = header.first_seq;
   return {};
 }
 
@@ -47,14 +45,23 @@ Status SegmentReader::Next(std::optional<Frame>* frame) {
   return {};
 }
 
-Status SegmentReader::FindSyncedSeq(Seq* synced_seq) {
-  while (offset_ + sizeof(FrameHeader) <= file_bytes_) {
-    std::optional<FrameHeader> header;
-    VARVE_RETURN_IF_ERROR(PeekFrameHeader(&header));
-    if (header) *synced_seq = std::max(*synced_seq, header->synced_seq);
-    offset_ += header ? sizeof(FrameHeader) + header->size : 1;
+Status SegmentReader::FindFrame(std::optional<FrameHeader>* header) {
+  header->reset();
+  for (; offset_ + sizeof(FrameHeader) <= file_bytes_; ++offset_) {
+    VARVE_RETURN_IF_ERROR(PeekFrameHeader(header));
+    if (*header) break;
   }
   return {};
+}
+
+Status SegmentReader::FindSyncedSeq(Seq* synced_seq) {
+  while (true) {
+    std::optional<FrameHeader> header;
+    VARVE_RETURN_IF_ERROR(FindFrame(&header));
+    if (!header) return {};
+    *synced_seq = std::max(*synced_seq, header->synced_seq);
+    Skip(*header);
+  }
 }
 
 Status SegmentReader::PeekFrameHeader(std::optional<FrameHeader>* header) {
@@ -63,9 +70,9 @@ Status SegmentReader::PeekFrameHeader(std::optional<FrameHeader>* header) {
   if (bytes.empty()) return {};
   const auto found = Load<FrameHeader>(bytes.data());
   // The plain checks come first: a search tries every offset, and 32 bits alone would not do.
-  if (found.flags <= FrameHeader::kEndsCommit && found.count > 0 &&
-      found.count <= found.size / Batch::kHeaderBytes && found.synced_seq < found.first_seq &&
-      found.first_seq <= kMaxSeq &&
+  if (found.flags <= (FrameHeader::kEndsCommit | FrameHeader::kContinuesCommit) &&
+      found.count > 0 && found.count <= found.size / Batch::kHeaderBytes &&
+      found.synced_seq < found.first_seq && found.first_seq <= kMaxSeq &&
       found.checksum == ChecksumOfRest(BytesOf(found), PlaceSeed(store_id_, number_, offset_))) {
     *header = found;
   }

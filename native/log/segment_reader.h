@@ -17,18 +17,28 @@ class SegmentReader {
  public:
   SegmentReader(uint64_t store_id, uint64_t number) : store_id_(store_id), number_(number) {}
 
-  enum class Trust : bool { kDeviceOnly, kPageCache };
+  enum class Trust : uint8_t {
+    kDeviceOnly,      // Syncs the file first.
+    kUnwrittenPages,  // Reads from the device whatever has reached it.
+    kPageCache,
+  };
 
   Status Open(Directory& directory, Trust trust);
 
   const std::string& path() const { return file_->path(); }
   uint64_t file_bytes() const { return file_bytes_; }
+  uint64_t offset() const { return offset_; }
 
   // From the segment's header, or 0 if that does not verify.
   Seq first_seq() const { return first_seq_; }
 
   // Leaves `frame` empty where no intact frame follows.
   Status Next(std::optional<Frame>* frame);
+
+  // Moves to the next frame whose header verifies, here or at any later offset. Its entries may
+  // not. Leaves `header` empty if there is none.
+  Status FindFrame(std::optional<FrameHeader>* header);
+  void Skip(const FrameHeader& found) { offset_ += sizeof found + found.size; }
 
   // Searches the rest of the file for frame headers, and raises `synced_seq` to what they claim.
   Status FindSyncedSeq(Seq* synced_seq);

@@ -53,6 +53,9 @@ class DataBlockBuilder {
 // Borrows its bytes, and stays within them whatever they hold.
 class DataBlock {
  public:
+  static constexpr size_t kSlotBytes = 7;
+  static constexpr size_t kTailBytes = 4;
+
   DataBlock() = default;
 
   // size() is 0 if `bytes` cannot be a block.
@@ -105,11 +108,6 @@ class DataBlock {
   size_t LowerBound(Bytes key) const;
 
  private:
-  friend class DataBlockBuilder;
-
-  static constexpr size_t kSlotBytes = 7;
-  static constexpr size_t kTailBytes = 4;
-
   const char* heads() const { return data_ + entries_bytes_; }
   const char* offsets() const { return heads() + count_ * sizeof(uint32_t); }
 

@@ -1,7 +1,5 @@
 #include "table/table.h"
 
-#include "io/file_names.h"
-
 namespace varve {
 
 Status Table::Open(const File& file, bool map) {
@@ -30,11 +28,12 @@ Status Table::ReadSummary(const File& file) {
   const uint64_t footer_offset = file_bytes_ - sizeof(TableFooter);
   VARVE_RETURN_IF_ERROR(ReadPages(file, footer_offset, sizeof(TableFooter), pages, &bytes));
   const auto footer = Load<TableFooter>(bytes.data());
-  if (footer.magic != TableFooter::kMagic ||
-      footer.checksum != footer.ChecksumAt(PlaceSeed(store_id_, number_, footer_offset))) {
+  VARVE_RETURN_IF_ERROR(footer.stamp.RefuseNewer(FileKind::kTable, path_));
+  if (footer.stamp != Stamp::For(FileKind::kTable, store_id_) ||
+      footer.checksum !=
+          ChecksumOfRest(BytesOf(footer), PlaceSeed(store_id_, number_, footer_offset))) {
     return Damaged("its footer does not verify");
   }
-  if (footer.version != kFormatVersion) return Status::NewerFormat(path_, footer.version);
   if (footer.summary_offset > footer_offset || footer.summary_size == 0 ||
       footer.summary_size > footer_offset - footer.summary_offset) {
     return Malformed();
@@ -45,6 +44,7 @@ Status Table::ReadSummary(const File& file) {
   StoredBlock block{};
   VARVE_RETURN_IF_ERROR(Verify(handle, bytes, &block));
   if (block.codec != Codec::kRaw || !summary_.Decode(block.body, handle.offset)) return Malformed();
+  summary_handle_ = handle;
   charge_.Add(block.body.size());
   return {};
 }

@@ -25,6 +25,7 @@ class Table {
   uint64_t file_bytes() const { return file_bytes_; }
   Caching caching() const { return caching_; }
   const TableSummary& summary() const { return summary_; }
+  const BlockHandle& summary_handle() const { return summary_handle_; }
 
   // The partition that would hold the newest version of `key`. Past the last if none would.
   size_t PartitionOf(Bytes key) const { return separators_.LowerBound(key); }
@@ -74,6 +75,7 @@ class Table {
   mutable std::vector<std::atomic<uint64_t>> ready_;
   KeyIndex separators_;
   TableSummary summary_;
+  BlockHandle summary_handle_;
   std::string path_;
   Charge charge_;
   alignas(64) mutable Counter reads_;

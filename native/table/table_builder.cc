@@ -1,11 +1,7 @@
 #include "table/table_builder.h"
 
-#include "io/file_names.h"
-
 namespace varve {
 namespace {
-
-constexpr size_t kBlockBytes = 4 * kKiB;
 
 // Partitions are also how a slice's size is estimated, so even a small table gets a fair number.
 constexpr uint64_t kPartitionsPerTable = 32;
@@ -117,12 +113,13 @@ void TableBuilder::WriteSummaryAndFooter() {
   KeyIndex::Encode(partition_separators_, summary_.separators);
   std::string encoded;
   summary_.Encode(encoded);
-  TableFooter footer{.summary_offset = writer_.size(), .version = kFormatVersion};
+  TableFooter footer{.summary_offset = writer_.size(),
+                     .stamp = Stamp::For(FileKind::kTable, store_id_)};
   WriteRawBlock(encoded);
   footer.summary_size = static_cast<uint32_t>(writer_.size() - footer.summary_offset);
 
   const uint64_t offset = AlignUp(writer_.size() + sizeof footer, kPageBytes) - sizeof footer;
-  footer.checksum = footer.ChecksumAt(PlaceSeed(store_id_, number_, offset));
+  footer.checksum = ChecksumOfRest(BytesOf(footer), PlaceSeed(store_id_, number_, offset));
   writer_.AppendZeros(offset - writer_.size());
   writer_.Append(BytesOf(footer));
 }

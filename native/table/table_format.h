@@ -9,11 +9,10 @@
 // the next, unless one key's versions run across the two.
 #pragma once
 
-#include <cstddef>
-
 #include "base/hash.h"
 #include "base/key_index.h"
 #include "base/tombstone_set.h"
+#include "io/stamp.h"
 #include "table/filter.h"
 
 namespace varve {
@@ -22,19 +21,14 @@ enum class Codec : uint8_t { kRaw = 0, kZstd = 1 };
 
 inline constexpr size_t kBlockTrailerBytes = sizeof(Codec) + sizeof(uint32_t);
 
+// A data block ends before the entry that would take it past this size.
+inline constexpr size_t kBlockBytes = 4 * kKiB;
+
 struct TableFooter {
-  static constexpr uint64_t kMagic = 0x4254'4556'5241'5600;  // "\0VARVETB"
-
-  uint64_t summary_offset = 0;
-  uint32_t summary_size = 0;
-  uint32_t version = 0;
-  uint64_t magic = kMagic;
-  uint32_t unused = 0;
   uint32_t checksum = 0;
-
-  uint32_t ChecksumAt(uint64_t seed) const {
-    return Checksum(BytesOf(*this).substr(0, offsetof(TableFooter, checksum)), seed);
-  }
+  uint32_t summary_size = 0;
+  uint64_t summary_offset = 0;
+  Stamp stamp;
 };
 
 struct Partition {
@@ -46,7 +40,7 @@ struct Partition {
   uint32_t data_blocks = 0;
 };
 
-static_assert(sizeof(TableFooter) == 32 && sizeof(Partition) == 32);
+static_assert(sizeof(TableFooter) == 40 && sizeof(Partition) == 32);
 
 struct BlockHandle {
   uint64_t offset = 0;

@@ -1,19 +1,7 @@
 #include "tree/manifest_format.h"
 
-#include "io/file_names.h"
-
 namespace varve {
 namespace {
-
-// Its layout is the same in every format, so that any release can tell a newer one from damage.
-struct ManifestHeader {
-  static constexpr uint64_t kMagic = 0x464d'4556'5241'5600;  // "\0VARVEMF"
-
-  uint32_t checksum = 0;
-  uint32_t version = kFormatVersion;
-  uint64_t magic = kMagic;
-  uint64_t store_id = 0;
-};
 
 constexpr size_t kRecordHeaderBytes = 8;
 constexpr uint64_t kDefaultKeyspace = 0;
@@ -143,9 +131,7 @@ bool HasIntactRecordAfter(Bytes file, uint64_t store_id, size_t offset) {
 }  // namespace
 
 std::string EncodeManifestHeader(uint64_t store_id) {
-  ManifestHeader header{.store_id = store_id};
-  header.checksum = ChecksumOfRest(BytesOf(header), 0);
-  return std::string(BytesOf(header));
+  return std::string(BytesOf(Stamp::For(FileKind::kManifest, store_id)));
 }
 
 std::string EncodeManifestRecord(uint64_t store_id, uint64_t offset, const ManifestMarks& marks,
@@ -159,13 +145,11 @@ std::string EncodeManifestRecord(uint64_t store_id, uint64_t offset, const Manif
 }
 
 Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* contents) {
-  if (file.size() < sizeof(ManifestHeader)) return Status::Corruption(path, "it ends early");
-  const auto header = Load<ManifestHeader>(file.data());
-  if (header.magic != ManifestHeader::kMagic ||
-      header.checksum != ChecksumOfRest(BytesOf(header), 0)) {
+  if (file.size() < sizeof(Stamp)) return Status::Corruption(path, "it ends early");
+  const auto header = Load<Stamp>(file.data());
+  VARVE_RETURN_IF_ERROR(header.RefuseNewer(FileKind::kManifest, path));
+  if (!header.IsIntact(FileKind::kManifest))
     return Status::Corruption(path, "its header does not verify");
-  }
-  if (header.version != kFormatVersion) return Status::NewerFormat(path, header.version);
   contents->store_id = header.store_id;
 
   size_t offset = sizeof header;
@@ -178,6 +162,7 @@ Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* con
       return Status::Corruption(path, "a record is malformed");
     }
   }
+  contents->intact_bytes = offset;
   // The first record was synced before the file got its name, and each one before the next.
   if (contents->levels.empty() || HasIntactRecordAfter(file, header.store_id, offset)) {
     return Status::Corruption(

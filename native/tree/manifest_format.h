@@ -39,6 +39,7 @@ struct ManifestContents {
   uint64_t store_id = 0;
   ManifestMarks marks;
   std::vector<StoredLevel> levels;
+  uint64_t intact_bytes = 0;  // What follows is a torn record.
 };
 
 std::string EncodeManifestHeader(uint64_t store_id);

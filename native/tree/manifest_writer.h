@@ -15,6 +15,8 @@ class ManifestWriter {
   // and the next call writes a fresh file.
   Status Save(const ManifestMarks& marks, const std::shared_ptr<const Tree>& tree);
 
+  // Whether the last Save succeeded, which leaves the file with exactly file_bytes().
+  bool is_current() const { return file_ != nullptr; }
   uint64_t file_bytes() const { return offset_; }
 
  private:

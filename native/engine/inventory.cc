@@ -1,0 +1,96 @@
+#include "engine/inventory.h"
+
+#include "log/log_format.h"
+
+namespace varve {
+namespace {
+
+Status OpenWithSize(Directory& directory, const std::string& name, std::unique_ptr<File>* file,
+                    uint64_t* size) {
+  VARVE_RETURN_IF_ERROR(directory.Open(name, Caching::kBuffered, file));
+  return (*file)->Size(size);
+}
+
+// Counts the intact stamps that carry each store id.
+class StampTally {
+ public:
+  explicit StampTally(Directory& directory) : directory_(directory) {}
+
+  // The first to get the most votes.
+  std::optional<uint64_t> leader() const { return leader_; }
+
+  Status Add(const std::string& name, FileKind kind) {
+    std::unique_ptr<File> file;
+    uint64_t size = 0;
+    VARVE_RETURN_IF_ERROR(OpenWithSize(directory_, name, &file, &size));
+    char bytes[sizeof(Stamp)];
+    if (size < sizeof bytes) return {};
+    VARVE_RETURN_IF_ERROR(file->Read(kind == FileKind::kTable ? size - sizeof bytes : 0, bytes));
+    const auto stamp = Load<Stamp>(bytes);
+    if (!stamp.IsIntact(kind)) return {};
+    // An unfinished table may end in a value, and a value may hold anything but the store's id.
+    if (kind != FileKind::kTable || !leader_ || leader_ == stamp.store_id) {
+      VARVE_RETURN_IF_ERROR(stamp.RefuseNewer(kind, file->path()));
+    }
+    const size_t votes = ++votes_[stamp.store_id];
+    if (!leader_ || votes > votes_[*leader_]) leader_ = stamp.store_id;
+    return {};
+  }
+
+ private:
+  Directory& directory_;
+  std::map<uint64_t, size_t> votes_;
+  std::optional<uint64_t> leader_;
+};
+
+}  // namespace
+
+Status Inventory::Take(Directory& directory) {
+  std::vector<std::string> names;
+  VARVE_RETURN_IF_ERROR(directory.List(&names));
+  *this = Inventory();
+  for (const std::string& name : names) {
+    has_lock = has_lock || name == kLockName;
+    has_manifest = has_manifest || name == kManifestName;
+    has_new_manifest = has_new_manifest || name == kNewManifestName;
+    has_unfinished_repair = has_unfinished_repair || name == kRepairedManifestName;
+    if (const auto number = NumberIn(name, kSegmentSuffix)) segments.push_back(*number);
+    if (const auto number = NumberIn(name, kTableSuffix)) tables.push_back(*number);
+    if (IsStagedName(name)) staged.push_back(name);
+  }
+  std::sort(segments.begin(), segments.end());
+  std::sort(tables.begin(), tables.end());
+  return {};
+}
+
+Status Inventory::HoldsStore(Directory& directory, bool* holds) const {
+  *holds = has_manifest || has_unfinished_repair || !tables.empty();
+  for (size_t i = 0; i < segments.size() && !*holds; ++i) {
+    std::unique_ptr<File> file;
+    uint64_t size = 0;
+    VARVE_RETURN_IF_ERROR(OpenWithSize(directory, SegmentName(segments[i]), &file, &size));
+    *holds = size > sizeof(SegmentHeader);
+  }
+  return {};
+}
+
+Status Inventory::CheckStamps(Directory& directory, std::optional<uint64_t>* store_id) const {
+  StampTally tally(directory);
+  for (const auto& [is_there, name] :
+       {std::pair(has_manifest, kManifestName), std::pair(has_new_manifest, kNewManifestName),
+        std::pair(has_unfinished_repair, kRepairedManifestName)}) {
+    if (is_there) VARVE_RETURN_IF_ERROR(tally.Add(name, FileKind::kManifest));
+  }
+  for (const uint64_t number : segments)
+    VARVE_RETURN_IF_ERROR(tally.Add(SegmentName(number), FileKind::kSegment));
+  for (const uint64_t number : tables)
+    VARVE_RETURN_IF_ERROR(tally.Add(TableName(number), FileKind::kTable));
+  if (store_id != nullptr) *store_id = tally.leader();
+  return {};
+}
+
+Status UnfinishedRepair(const Directory& directory) {
+  return Status::Corruption(directory.PathOf(kManifestName), "its repair was interrupted");
+}
+
+}  // namespace varve
