@@ -21,17 +21,22 @@ class Batch {
 
   // Checks the structure, but not the checksums.
   static std::optional<Batch> Parse(MutableBytes bytes) {
-    size_t count = 0;
-    for (size_t at = 0; at < bytes.size(); ++count) {
+    Batch batch;
+    batch.bytes_ = bytes;
+    for (size_t at = 0; at < bytes.size(); ++batch.count_) {
       if (bytes.size() - at < kHeaderBytes) return std::nullopt;
       const char* header = bytes.data() + at;
       if (!IsKnown(TypeAt(header)) || PayloadSizeAt(header) > kMaxPayloadBytes ||
           SizeAt(header) > bytes.size() - at) {
         return std::nullopt;
       }
+      if (TypeAt(header) == EntryType::kRangeDelete) {
+        ++batch.range_deletes_;
+        batch.range_delete_bytes_ += SizeAt(header);
+      }
       at += SizeAt(header);
     }
-    return Batch(bytes, count, 0);
+    return batch;
   }
 
   bool empty() const { return count_ == 0; }
@@ -39,6 +44,10 @@ class Batch {
   Bytes bytes() const { return AsBytes(bytes_); }
   Seq first_seq() const { return first_seq_; }
   Seq last_seq() const { return first_seq_ + count_ - 1; }
+
+  // Exact for a whole batch. For a part of one they are upper bounds.
+  size_t range_deletes() const { return std::min(range_deletes_, count_); }
+  size_t range_delete_bytes() const { return std::min(range_delete_bytes_, bytes_.size()); }
 
   void NumberFrom(Seq first_seq) { first_seq_ = first_seq; }
 
@@ -63,9 +72,6 @@ class Batch {
   }
 
  private:
-  Batch(MutableBytes bytes, size_t count, Seq first_seq)
-      : bytes_(bytes), count_(count), first_seq_(first_seq) {}
-
   static size_t PayloadSizeAt(const char* header) { return Load<uint32_t>(header + 4); }
   static size_t KeySizeAt(const char* header) { return Load<uint16_t>(header + 8); }
   static EntryType TypeAt(const char* header) { return Load<EntryType>(header + 10); }
@@ -74,14 +80,20 @@ class Batch {
   }
 
   Batch Take(size_t size, size_t count) {
-    const Batch taken(bytes_.first(size), count, first_seq_);
-    *this = Batch(bytes_.subspan(size), count_ - count, first_seq_ + count);
+    Batch taken = *this;
+    taken.bytes_ = bytes_.first(size);
+    taken.count_ = count;
+    bytes_ = bytes_.subspan(size);
+    count_ -= count;
+    first_seq_ += count;
     return taken;
   }
 
   MutableBytes bytes_;
   size_t count_ = 0;
   Seq first_seq_ = 0;
+  size_t range_deletes_ = 0;
+  size_t range_delete_bytes_ = 0;
 };
 
 }  // namespace varve

@@ -27,8 +27,11 @@ constexpr size_t kRunRatio = 4;
 
 size_t SlotsFor(size_t keys) { return std::bit_ceil(std::max(kMinSlots, keys + keys / 2)); }
 size_t IndexBytes(size_t slots) { return slots * sizeof(uint64_t) + kCacheLineBytes; }
+
+// The bounds of a range delete are kept up to three times.
 size_t BytesFor(const Batch& batch) {
-  return batch.bytes().size() + batch.count() * kEntryOverhead;
+  return batch.bytes().size() + batch.count() * kEntryOverhead + 2 * batch.range_delete_bytes() +
+         batch.range_deletes() * kTombstoneOverhead;
 }
 
 }  // namespace

@@ -95,5 +95,18 @@ TEST(Memtable, StaysWithinItsCapacityAndGivesItBack) {
   EXPECT_EQ(memory.value(), 0U);
 }
 
+TEST(Memtable, AllowsForWhatRangeDeletesTake) {
+  for (const size_t bound_bytes : {1, 1000}) {
+    const Row row{std::string(bound_bytes, 'a'), std::string(bound_bytes, 'b'), 1,
+                  EntryType::kRangeDelete};
+    OwnedBatch deletes(Rows(100, row));
+    const size_t capacity = Memtable::CapacityFor(deletes.batch());
+    Counter memory;
+    Memtable memtable(capacity, 0, memory);
+    memtable.Add(deletes.batch(), 0);
+    EXPECT_LE(memory.value(), capacity) << bound_bytes;
+  }
+}
+
 }  // namespace
 }  // namespace varve::support
