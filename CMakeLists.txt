@@ -1,9 +1,10 @@
-# Native tests, microbenchmarks and instrumented addons; binding.gyp builds the addon that ships.
+# Native tests, fuzzers, microbenchmarks and instrumented addons; binding.gyp builds what ships.
 # scripts/cmake.mjs drives this file through cmake-js. Plain CMake works too, after `npm install`.
 cmake_minimum_required(VERSION 3.20)
 project(varve C CXX ASM)
 
 set(VARVE_SANITIZE "" CACHE STRING "A value for -fsanitize=, such as address,undefined or thread")
+option(VARVE_FUZZ "Build the fuzzers, and the core so that it can guide them. Needs Clang." OFF)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -15,17 +16,11 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 # Without NDEBUG, as in binding.gyp: assertions stay on.
 set(CMAKE_CXX_FLAGS_RELEASE "-O3 -g1")
-set(CMAKE_CXX_FLAGS_RELWITHDEBINFO "-O1 -g")
+set(CMAKE_CXX_FLAGS_RELWITHDEBINFO "-O1 -g1")
 
 set(modules ${PROJECT_SOURCE_DIR}/node_modules)
 find_program(NODE node REQUIRED)
 find_package(Threads REQUIRED)
-
-add_compile_options(-fno-omit-frame-pointer)
-if(VARVE_SANITIZE)
-  add_compile_options(-fsanitize=${VARVE_SANITIZE} -fno-sanitize-recover=all)
-  add_link_options(-fsanitize=${VARVE_SANITIZE})
-endif()
 
 set(zstd_dir ${modules}/zstd-napi/deps/zstd/lib)
 file(GLOB zstd_sources
@@ -33,10 +28,32 @@ file(GLOB zstd_sources
 add_library(zstd STATIC ${zstd_sources})
 target_include_directories(zstd SYSTEM PUBLIC ${zstd_dir})
 target_compile_definitions(zstd PRIVATE XXH_NAMESPACE=ZSTD_ ZSTD_NO_TRACE)
-# zstd is not what we debug, and is slow both to instrument and to run unoptimised.
-target_compile_options(zstd PRIVATE -O3 -g0 -fno-sanitize=all)
+target_compile_options(zstd PRIVATE -O3 -g0)
 
-add_compile_options(-Wall -Wextra)
+# Only now, because zstd is not what we debug, and is slow both to instrument and to run so.
+add_compile_options(-Wall -Wextra -fno-omit-frame-pointer)
+if(VARVE_SANITIZE)
+  add_compile_options(-fsanitize=${VARVE_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${VARVE_SANITIZE})
+  # Bounds of spans, views and vectors: much of our memory is mapped, where ASan sees no edges.
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+endif()
+if(VARVE_FUZZ)
+  add_compile_definitions(VARVE_FUZZ)
+endif()
+
+# Parsing headers is most of what a source takes to compile, so each folder is compiled as one.
+# The price is that two sources in a folder cannot use the same private name.
+set(CMAKE_UNITY_BUILD ON)
+function(unite_folders target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
 
 # The glob only makes CMake run again when a source comes or goes.
 file(GLOB_RECURSE watched CONFIGURE_DEPENDS native/*.cc)
@@ -48,6 +65,7 @@ list(FILTER core_sources EXCLUDE REGEX "^native/binding/")
 list(FILTER binding_sources INCLUDE REGEX "^native/binding/")
 
 add_library(varve_core STATIC ${core_sources})
+unite_folders(varve_core)
 target_include_directories(varve_core PUBLIC native)
 target_include_directories(varve_core SYSTEM PUBLIC ${modules}/xxhash-addon/xxHash)
 target_link_libraries(varve_core PUBLIC zstd Threads::Threads)
@@ -57,6 +75,7 @@ if(binding_sources)
   execute_process(COMMAND ${NODE} -p "path.resolve(process.execPath, '../../include/node')"
     OUTPUT_VARIABLE node_headers OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
   add_library(varve MODULE ${binding_sources})
+  unite_folders(varve)
   set_target_properties(varve PROPERTIES
     PREFIX "" SUFFIX ".node" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
   target_include_directories(varve SYSTEM PRIVATE ${node_headers} ${modules}/node-addon-api)
@@ -72,10 +91,6 @@ if(binding_sources)
     target_link_options(varve PRIVATE LINKER:-z,nodelete LINKER:--exclude-libs,ALL)
   endif()
 endif()
-
-# Parsing the headers is much of the time that these programs take to compile, so do it less often.
-set(CMAKE_UNITY_BUILD ON)
-set(CMAKE_UNITY_BUILD_BATCH_SIZE 4)
 
 file(GLOB test_sources CONFIGURE_DEPENDS test/native/*.cc)
 find_package(GTest QUIET)
@@ -94,4 +109,19 @@ if(bench_sources AND benchmark_FOUND)
   target_link_libraries(varve_bench PRIVATE varve_core benchmark::benchmark_main)
 elseif(bench_sources)
   message(WARNING "varve_bench needs Google Benchmark (on Debian, libbenchmark-dev)")
+endif()
+
+if(VARVE_FUZZ)
+  target_compile_options(varve_core PRIVATE -fsanitize=fuzzer-no-link)
+  add_library(varve_fuzz_driver OBJECT test/fuzz/driver.cc)
+  target_include_directories(varve_fuzz_driver PUBLIC test/native)
+  target_link_libraries(varve_fuzz_driver PUBLIC varve_core -fsanitize=fuzzer)
+  # Much of the decoding is inline, and so is compiled with the targets.
+  target_compile_options(varve_fuzz_driver PUBLIC -fsanitize=fuzzer-no-link)
+  file(GLOB fuzz_sources CONFIGURE_DEPENDS test/fuzz/*_fuzz.cc)
+  foreach(source ${fuzz_sources})
+    cmake_path(GET source STEM fuzzer)
+    add_executable(${fuzzer} ${source})
+    target_link_libraries(${fuzzer} PRIVATE varve_fuzz_driver)
+  endforeach()
 endif()

@@ -1,43 +1,85 @@
 import { execFile } from 'node:child_process'
+import fs from 'node:fs'
+import path from 'node:path'
 import { promisify } from 'node:util'
 import { cmake } from './cmake.mjs'
-import { listFiles, root } from './files.mjs'
-import { fail, findProgram, jobs, run } from './run.mjs'
-
-/**
- * Versions differ in what they want, so prefer the one that CI uses.
- * @param {string} name
- */
-function findClangTool(name) {
-  return findProgram(`${name}-16`) ?? findProgram(name) ?? fail(`Install ${name}, ideally 16`)
-}
+import { fromRoot, listFiles, root } from './files.mjs'
+import { fail, findClangTool, jobs, run } from './run.mjs'
 
 /** @param {string[]} flags */
 export function clangFormat(flags) {
-  const folders = ['native', 'test/native', 'bench/native']
+  const folders = ['native', 'test', 'bench/native']
   const files = folders.flatMap((folder) => listFiles(folder, '.cc', '.h'))
   run(findClangTool('clang-format'), [...flags, ...files])
 }
 
+/**
+ * Spells out a unity file, which only includes its sources: the analyzer and several other checks
+ * look at nothing but the main file. Gives the source and line that each line now comes from.
+ * @param {string[]} sources
+ * @param {string} file
+ */
+function concatenate(sources, file) {
+  const lines = sources.flatMap((source) =>
+    fs
+      .readFileSync(source, 'utf8')
+      .split('\n')
+      .map((text, index) => ({ text, origin: `${source}:${index + 1}` })),
+  )
+  fs.writeFileSync(file, lines.map(({ text }) => text).join('\n'))
+  return lines.map(({ origin }) => origin)
+}
+
+/**
+ * Fills `folder` with a source for each folder of native/, and the commands that compile them.
+ * @param {string} build
+ * @param {string} folder
+ */
+function writeUnits(build, folder) {
+  /** @type {unknown} */
+  const database = JSON.parse(fs.readFileSync(path.join(build, 'compile_commands.json'), 'utf8'))
+  const commands = /** @type {{ file: string, command: string }[]} */ (database)
+  fs.mkdirSync(folder, { recursive: true })
+  const unchecked = new Set(listFiles('native', '.cc').map((source) => fromRoot(source)))
+  const units = commands.flatMap((entry) => {
+    const includes = fs.readFileSync(entry.file, 'utf8').matchAll(/^#include "(.*\.cc)"/gm)
+    const sources = [...includes].map(([, name]) => name).filter((name) => unchecked.delete(name))
+    if (sources.length === 0) return []
+    const file = path.join(folder, path.basename(entry.file))
+    const compile = { ...entry, file, command: entry.command.replace(entry.file, file) }
+    return [{ file, compile, origins: concatenate(sources, file) }]
+  })
+  if (unchecked.size > 0) fail(`No unity file includes ${[...unchecked].join(', ')}`)
+  const compiles = JSON.stringify(units.map(({ compile }) => compile))
+  fs.writeFileSync(path.join(folder, 'compile_commands.json'), compiles)
+  return units
+}
+
+/** A folder at a time, because much of the work for a source is in the headers that it includes. */
 export async function clangTidy() {
   const program = findClangTool('clang-tidy')
-  const database = cmake('release')
-  const queue = listFiles('native', '.cc')
+  const build = cmake('release')
+  const database = path.join(build, 'tidy')
+  // The longest first, so that none is left to run alone at the end.
+  const queue = writeUnits(build, database).sort((a, b) => b.origins.length - a.origins.length)
   let failures = 0
 
   async function drain() {
-    for (let file = queue.shift(); file; file = queue.shift()) {
+    for (let unit = queue.shift(); unit; unit = queue.shift()) {
+      const { file, origins } = unit
       try {
         const options = { cwd: root, maxBuffer: Infinity }
         await promisify(execFile)(program, ['--quiet', '-p', database, file], options)
       } catch (error) {
         const { stdout, message } = /** @type {{ stdout?: string, message: string }} */ (error)
-        console.error(stdout || message)
+        const [start, ...places] = (stdout || message).split(`${file}:`)
+        const traced = places.map((rest) => rest.replace(/^\d+/, (at) => origins[Number(at) - 1]))
+        console.error(start + traced.join(''))
         failures++
       }
     }
   }
 
   await Promise.all(Array.from({ length: jobs }, drain))
-  if (failures > 0) fail(`clang-tidy failed on ${failures} of the sources`)
+  if (failures > 0) fail(`clang-tidy failed on ${failures} of the folders`)
 }

@@ -64,6 +64,14 @@ export function findProgram(name) {
 }
 
 /**
+ * Versions differ in what they want, so prefer the one that CI uses.
+ * @param {string} name
+ */
+export function findClangTool(name) {
+  return findProgram(`${name}-16`) ?? findProgram(name) ?? fail(`Install ${name}, ideally 16`)
+}
+
+/**
  * Like `run`, but gives what the program writes to stdout.
  * @param {string} command
  * @param {string[]} args
