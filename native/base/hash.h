@@ -4,13 +4,23 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include <optional>
+
 #include "base/bytes.h"
 
 namespace varve {
 
+#ifdef VARVE_FUZZ
+// A fuzzer makes every checksum the same, or none of its changes would get past them.
+inline std::optional<uint32_t> fixed_checksum;
+#endif
+
 // `seed` says where the bytes belong, so that good data in the wrong place fails too.
 inline uint32_t Checksum(Bytes bytes, uint64_t seed) {
   const uint64_t hash = XXH3_64bits(bytes.data(), bytes.size());
+#ifdef VARVE_FUZZ
+  if (fixed_checksum) return *fixed_checksum;
+#endif
   return static_cast<uint32_t>(((hash ^ seed) * 0x9e3779b97f4a7c15) >> 32);
 }
 

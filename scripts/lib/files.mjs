@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
+import os from 'node:os'
 import path from 'node:path'
 import { fileURLToPath } from 'node:url'
 
@@ -49,4 +50,14 @@ export function whenChanged(stamp, inputs, step) {
   step()
   fs.mkdirSync(path.dirname(file), { recursive: true })
   fs.writeFileSync(file, inputs)
+}
+
+/**
+ * Makes a temporary folder, which goes when the script ends.
+ * @param {string} purpose
+ */
+export function makeScratch(purpose, parent = os.tmpdir()) {
+  const folder = fs.mkdtempSync(path.join(parent, `varve-${purpose}-`))
+  process.on('exit', () => fs.rmSync(folder, { recursive: true, force: true }))
+  return folder
 }

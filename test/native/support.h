@@ -1,4 +1,4 @@
-// Fixtures for the native tests and the microbenchmarks, and so free of either's framework.
+// Fixtures for the native tests, fuzzers and microbenchmarks, and so free of their frameworks.
 #pragma once
 
 #include <cstdlib>
@@ -12,6 +12,7 @@
 #include "base/batch.h"
 #include "table/table_builder.h"
 #include "table/table_store.h"
+#include "tree/manifest_format.h"
 
 namespace varve::support {
 
@@ -217,6 +218,25 @@ inline std::string WithBitFlipped(std::string bytes, size_t at) {
   return bytes;
 }
 
+inline std::unique_ptr<IoQueue> NewQueue(Directory& directory) {
+  std::unique_ptr<IoQueue> queue;
+  Must(directory.NewQueue(IoEngine::kAuto, TransferQueue::kDepth, nullptr, &queue));
+  return queue;
+}
+
+// A manifest of one record, with these nodes on each level.
+inline std::string ManifestOf(const ManifestMarks& marks,
+                              const std::vector<std::vector<Node>>& levels) {
+  TreeDelta delta;
+  for (const std::vector<Node>& nodes : levels) {
+    Splice splice;
+    for (const Node& node : nodes) splice.insert.push_back(&node);
+    delta.push_back({delta.size(), {std::move(splice)}});
+  }
+  const std::string header = EncodeManifestHeader(kStoreId);
+  return header + EncodeManifestRecord(kStoreId, header.size(), marks, delta);
+}
+
 // Makes real tables, and must outlive them.
 class TableFactory {
  public:
@@ -231,26 +251,21 @@ class TableFactory {
   const Scratch& scratch() const { return scratch_; }
   TableStore& store() { return store_; }
 
-  std::shared_ptr<const Table> Build(const Rows& sorted, const TableOptions& options = {}) {
+  std::shared_ptr<const Table> Build(const Rows& sorted, const TableOptions& options = {},
+                                     std::vector<RangeTombstone> tombstones = {}) {
     uint64_t number = 0;
     std::unique_ptr<File> file;
     Must(store_.Create(&number, &file));
     writer_.Start(std::move(file));
     TableBuilder builder(writer_, kStoreId, number, options);
     for (const Row& row : sorted) builder.Add(row.entry());
-    Must(builder.Finish({}));
+    Must(builder.Finish(std::move(tombstones)));
     std::shared_ptr<const Table> table;
     Must(store_.Open(number, writer_.size(), &table));
     return table;
   }
 
  private:
-  static std::unique_ptr<IoQueue> NewQueue(Directory& directory) {
-    std::unique_ptr<IoQueue> queue;
-    Must(directory.NewQueue(IoEngine::kAuto, TransferQueue::kDepth, nullptr, &queue));
-    return queue;
-  }
-
   Scratch scratch_;
   Executor executor_{1};
   TableStore store_;
