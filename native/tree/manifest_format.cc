@@ -20,19 +20,25 @@ void EncodeMarks(const ManifestMarks& marks, std::string& out) {
 }
 
 bool DecodeMarks(Decoder& decoder, ManifestMarks* marks) {
-  marks->log.segments.clear();
+  std::vector<SegmentInfo>& segments = marks->log.segments;
+  segments.clear();
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
-    marks->log.segments.push_back({decoder.Varint(), decoder.Varint()});
+    const SegmentInfo segment{decoder.Varint(), decoder.Varint()};
+    if (!segments.empty() && segment.number <= segments.back().number) return false;
+    segments.push_back(segment);
   }
   uint64_t keyspace = 0;
   for (uint64_t* field : {&marks->log.synced_seq, &marks->log.time_ms, &marks->next_table_number,
                           &keyspace, &marks->flushed_seq}) {
     *field = decoder.Varint();
   }
+  if (keyspace != kDefaultKeyspace || segments.empty() ||
+      segments.front().first_seq - 1 > marks->flushed_seq ||
+      marks->flushed_seq > marks->log.synced_seq || marks->log.synced_seq > kMaxSeq) {
+    return false;
+  }
   marks->policy_state = decoder.Sized();
-  return keyspace == kDefaultKeyspace && !marks->log.segments.empty() &&
-         marks->log.segments.front().first_seq - 1 <= marks->flushed_seq &&
-         marks->flushed_seq <= marks->log.synced_seq && marks->log.synced_seq <= kMaxSeq;
+  return true;
 }
 
 void EncodeNode(const Node& node, std::string& out) {
@@ -66,29 +72,34 @@ void EncodeDelta(const TreeDelta& delta, std::string& out) {
   }
 }
 
+// Rebuilds the list in one pass, where splicing in place would move its tail each time.
 bool ApplySplices(Decoder& decoder, std::vector<StoredNode>& nodes) {
-  auto at = nodes.begin();
-  for (uint64_t splices = decoder.Varint(); splices > 0 && decoder.ok(); --splices) {
+  uint64_t splices = decoder.Varint();
+  if (splices == 0) return true;
+  std::vector<StoredNode> old = std::exchange(nodes, {});
+  nodes.reserve(old.size());
+  std::span before(old);
+  for (; splices > 0 && decoder.ok(); --splices) {
     const uint64_t keep = decoder.Varint();
     const uint64_t remove = decoder.Varint();
-    const auto rest = static_cast<uint64_t>(nodes.end() - at);
-    if (keep > rest || remove > rest - keep) return false;
-    at += static_cast<ptrdiff_t>(keep);
-    at = nodes.erase(at, at + static_cast<ptrdiff_t>(remove));
+    if (keep > before.size() || remove > before.size() - keep) return false;
+    std::move(before.begin(), before.begin() + keep, std::back_inserter(nodes));
+    before = before.subspan(keep + remove);
     for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
-      at = nodes.insert(at, DecodeNode(decoder)) + 1;
+      nodes.push_back(DecodeNode(decoder));
     }
   }
+  std::move(before.begin(), before.end(), std::back_inserter(nodes));
   return true;
 }
 
 bool ApplyDelta(Decoder& decoder, std::vector<StoredLevel>& levels) {
-  std::vector<StoredLevel> before = std::exchange(levels, {});
+  std::map<uint64_t, std::vector<StoredNode>> before;
+  for (StoredLevel& level : levels) before[level.id] = std::move(level.nodes);
+  levels.clear();
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
     StoredLevel& level = levels.emplace_back(StoredLevel{decoder.Varint(), {}});
-    for (StoredLevel& old : before) {
-      if (old.id == level.id) level.nodes.swap(old.nodes);
-    }
+    level.nodes.swap(before[level.id]);
     if (!ApplySplices(decoder, level.nodes)) return false;
   }
   return !levels.empty();
@@ -120,10 +131,15 @@ bool IsIntact(Bytes record, uint64_t store_id, size_t offset) {
          Load<uint32_t>(record.data()) == ChecksumOfRest(record, PlaceSeed(store_id, 0, offset));
 }
 
-// At any offset, since the damage may be in the size that leads to it.
+// At any offset, since the damage may be in the size that leads to it. The marks are tried first,
+// because many offsets hold a plausible size, and a checksum for each would take quadratic time.
 bool HasIntactRecordAfter(Bytes file, uint64_t store_id, size_t offset) {
+  ManifestMarks marks;
   while (++offset < file.size()) {
-    if (IsIntact(RecordAt(file, offset), store_id, offset)) return true;
+    const Bytes record = RecordAt(file, offset);
+    if (record.empty()) continue;
+    Decoder decoder(record.substr(kRecordHeaderBytes));
+    if (DecodeMarks(decoder, &marks) && IsIntact(record, store_id, offset)) return true;
   }
   return false;
 }

@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <ctime>
+
 #include "support.h"
 #include "tree/manifest_writer.h"
 #include "tree/steps.h"
@@ -179,6 +181,58 @@ TEST_F(ManifestTest, PassesOverATornTailButNotOverDamage) {
     EXPECT_EQ(flushed_seq(whole.substr(0, at)), at < second ? -1 : at < third ? 1 : 2) << at;
     EXPECT_EQ(flushed_seq(WithBitFlipped(whole, at)), at < third ? -1 : 2) << at;
   }
+}
+
+const ManifestMarks kFirstMarks{{{{1, 1}}}, 1, 0, ""};
+
+// The files below take a fraction of the limit to read, and many times it in quadratic time.
+Code DecodeInLinearTime(Bytes file) {
+  const std::clock_t start = std::clock();
+  ManifestContents read;
+  const Code code = DecodeManifest(file, "manifest", &read).code();
+  EXPECT_LT(std::clock() - start, 4 * CLOCKS_PER_SEC);
+  return code;
+}
+
+// Integer keys, which are full of bytes that could be the size of a record.
+std::vector<Node> NumberedNodes(uint64_t count) {
+  std::vector<Node> nodes(count);
+  for (uint64_t at = 1; at < count; ++at) {
+    nodes[at].range.lower = nodes[at - 1].range.upper = BytesOf(__builtin_bswap64(at << 8));
+  }
+  return nodes;
+}
+
+TEST(Manifest, PassesOverALargeTornRecordQuickly) {
+  const std::string large = ManifestOf(kFirstMarks, {NumberedNodes(100000)});
+  const size_t header_bytes = EncodeManifestHeader(kStoreId).size();
+  const std::string torn = large.substr(header_bytes, large.size() - header_bytes - 1);
+  EXPECT_EQ(DecodeInLinearTime(ManifestOf(kFirstMarks, {{Node()}}) + torn), Code::kOk);
+}
+
+TEST(Manifest, AppliesLargeDeltasQuickly) {
+  constexpr size_t kCount = 40000;
+  const std::vector<Node> nodes = NumberedNodes(2 * kCount);
+  TreeDelta odd{{0, {Splice()}}};
+  TreeDelta even{{0, {}}};
+  const Node whole;
+  for (size_t at = 0; at < kCount; ++at) {
+    odd[0].splices[0].insert.push_back(&nodes[2 * at + 1]);
+    even[0].splices.push_back({std::min<size_t>(at, 1), 0, {&nodes[2 * at]}});
+    odd.push_back({at + 1, {{0, 0, {&whole}}}});
+    even.push_back({at + 1, {}});
+  }
+  std::string file = EncodeManifestHeader(kStoreId);
+  file += EncodeManifestRecord(kStoreId, file.size(), kFirstMarks, odd);
+  file += EncodeManifestRecord(kStoreId, file.size(), kFirstMarks, even);
+  EXPECT_EQ(DecodeInLinearTime(file), Code::kOk);
+}
+
+TEST(Manifest, RefusesASegmentThatIsListedTwice) {
+  ManifestMarks marks = kFirstMarks;
+  marks.log.segments.push_back(marks.log.segments.back());
+  ManifestContents read;
+  EXPECT_EQ(DecodeManifest(ManifestOf(marks, {{Node()}}), "", &read).code(), Code::kCorruption);
 }
 
 }  // namespace
