@@ -84,11 +84,16 @@ export class Store {
     return true
   }
 
-  /** Listeners run later, since this may be the middle of a write. False if there are none. */
+  /**
+   * Listeners run later, since this may be the middle of a write: by a promise, which fake timers
+   * cannot hold up. False if there are none.
+   */
   #emit<E extends keyof StoreEvents>(event: E, ...args: StoreEvents[E]): boolean {
     const heard = [...this.#emitters].filter((emitter) => emitter.listenerCount(event) > 0)
     for (const emitter of heard)
-      process.nextTick(() => emitter.listenerCount(event) > 0 && emitter.emit(event, ...args))
+      void Promise.resolve().then(
+        () => emitter.listenerCount(event) > 0 && emitter.emit(event, ...args),
+      )
     return heard.length > 0
   }
 }

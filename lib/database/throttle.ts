@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../bridge/session'
 import type { Scheduler } from '../compaction/scheduler'
+import { now, sleep } from './clock'
 import { yieldPoint } from './yielder'
 
 /** In gets: a commit is a system call, and then a copy. */
@@ -32,7 +32,7 @@ export class Throttle {
     const ms = this.#scheduler.pacer.pauseAfter(bytes)
     if (ms > 0) {
       // Concurrent writers' pauses add up, or more of them would mean more throughput.
-      this.#pausedUntil = Math.max(this.#pausedUntil, performance.now()) + ms
+      this.#pausedUntil = Math.max(this.#pausedUntil, now()) + ms
       this.#count(ms)
       this.#pause ??= this.#sleep()
     }
@@ -43,17 +43,17 @@ export class Throttle {
   afterSync(bytes: number): void {
     const ms = this.#scheduler.pacer.pauseAfter(bytes)
     if (ms === 0) return
-    const start = performance.now()
+    const start = now()
     let waited = 0
-    for (; waited < ms && this.#scheduler.pacer.isPacing; waited = performance.now() - start) {
+    for (; waited < ms && this.#scheduler.pacer.isPacing; waited = now() - start) {
       this.#scheduler.notice(this.#session.waitForTree(ms - waited))
     }
     this.#count(waited)
   }
 
   async #sleep(): Promise<void> {
-    do await sleep(Math.max(1, Math.min(this.#pausedUntil - performance.now(), MAX_NAP_MS)))
-    while (performance.now() < this.#pausedUntil && this.#scheduler.pacer.isPacing)
+    do await sleep(Math.max(1, Math.min(this.#pausedUntil - now(), MAX_NAP_MS)))
+    while (now() < this.#pausedUntil && this.#scheduler.pacer.isPacing)
     this.#pausedUntil = 0
     this.#pause = undefined
   }

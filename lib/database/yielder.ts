@@ -1,5 +1,5 @@
-import { setImmediate } from 'node:timers'
 import { Deferred } from '../deferred'
+import { nextTurn, now } from './clock'
 
 const MAX_RUN_MS = 1
 
@@ -27,11 +27,11 @@ export function yieldPoint(work: number): Promise<void> | undefined {
   if (workUntilCheck > 0) return undefined
   workUntilCheck = WORK_PER_CHECK
   if (runStart === undefined) {
-    runStart = performance.now()
-    setImmediate(endRun)
+    runStart = now()
+    void nextTurn().then(endRun)
     return undefined
   }
-  if (performance.now() - runStart < MAX_RUN_MS) return undefined
+  if (now() - runStart < MAX_RUN_MS) return undefined
   gate = new Deferred()
   return gate.promise
 }
