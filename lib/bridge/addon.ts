@@ -29,7 +29,10 @@ export const PAGE_REVERSE = 1
 export const PAGE_KEYS = 2
 export const PAGE_VALUES = 4
 
-/** None of the functions may throw, or run users' code. */
+/**
+ * None of the functions may throw, or run users' code. The addon holds this object only during
+ * `keepAlive`. Once it is collected, the sessions are closed and the calls must not be made.
+ */
 export interface Hooks {
   /** Carries keys in and replies out. Its contents last until the next call. */
   shared: Buffer
@@ -37,6 +40,8 @@ export interface Hooks {
   complete(ticket: number, error: VarveError | undefined, result: unknown): void
   /** Some session's tree is not as `readTree` last showed it. */
   treeChanged(): void
+  /** For tools that hunt open handles, to which this object is an async resource. */
+  hasRef(): boolean
 }
 
 /** Failures are thrown as VarveErrors. */

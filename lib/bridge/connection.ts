@@ -1,6 +1,6 @@
 import { VarveError } from '../errors'
 import { KiB } from '../limits'
-import type { Calls, Mode } from './addon'
+import type { Calls, Hooks, Mode } from './addon'
 import { loadAddon } from './loader'
 import { type RawBuffer, rawBuffer } from './text'
 
@@ -18,6 +18,7 @@ export class Connection {
   readonly shared: RawBuffer = rawBuffer(SHARED_BYTES)
   readonly treeListeners = new Set<() => void>()
   readonly #completions = new Map<number, Completion>()
+  readonly #hooks: Hooks
   #lastTicket = 0
   #holds = 0
 
@@ -28,7 +29,7 @@ export class Connection {
   }
 
   private constructor() {
-    const calls = loadAddon().connect({
+    this.#hooks = {
       shared: this.shared,
       makeError: (code, message) => new VarveError(code, message),
       complete: (ticket, error, result) => {
@@ -40,7 +41,9 @@ export class Connection {
       treeChanged: () => {
         for (const listener of this.treeListeners) listener()
       },
-    })
+      hasRef: () => this.#holds > 0,
+    }
+    const calls = loadAddon().connect(this.#hooks)
     // V8 keeps an object that was built natively as a dictionary, and a copy in fast form.
     this.calls = Object.fromEntries(Object.entries(calls)) as unknown as Calls
   }

@@ -39,6 +39,17 @@ Napi::Value MakeError(const Napi::Object& hooks, const Status& status) {
              Napi::String::New(env, std::string(status.message()))});
 }
 
+// Tears `connection` down if `hooks` is collected, unless the reference has been reset by then.
+Napi::ObjectReference Watch(const Napi::Object& hooks, Connection* connection) {
+  napi_ref weak = nullptr;
+  const napi_status status = napi_add_finalizer(
+      hooks.Env(), hooks, connection,
+      [](napi_env, void* self, void*) { static_cast<Connection*>(self)->TearDown(); }, nullptr,
+      &weak);
+  NAPI_THROW_IF_FAILED(hooks.Env(), status, {});
+  return {hooks.Env(), weak};
+}
+
 }  // namespace
 
 Connection& Connection::Create(Napi::Object hooks) {
@@ -57,7 +68,7 @@ Connection& Connection::Create(Napi::Object hooks) {
   connection->poll_.data = connection.get();
   uv_poll_start(&connection->poll_, UV_READABLE,
                 [](uv_poll_t* poll, int, int) { static_cast<Connection*>(poll->data)->Wake(); });
-  connection->KeepAlive(false);
+  uv_unref(reinterpret_cast<uv_handle_t*>(&connection->poll_));
   napi_add_async_cleanup_hook(
       env,
       [](napi_async_cleanup_hook_handle, void* self) {
@@ -69,9 +80,9 @@ Connection& Connection::Create(Napi::Object hooks) {
 
 Connection::Connection(Napi::Object hooks, std::unique_ptr<Doorbell> doorbell)
     : env_(hooks.Env()),
-      hooks_(Napi::Persistent(hooks)),
-      complete_(Napi::Persistent(hooks.Get("complete").As<Napi::Function>())),
-      async_context_(std::in_place, env_, "Varve"),
+      hooks_(Watch(hooks, this)),
+      complete_(Napi::Weak(hooks.Get("complete").As<Napi::Function>())),
+      async_context_(std::in_place, env_, "Varve", hooks),
       doorbell_(std::move(doorbell)),
       tasks_("varve-task", kMaxTaskThreads) {
   const auto shared = hooks.Get("shared").As<Napi::Buffer<char>>();
@@ -79,7 +90,8 @@ Connection::Connection(Napi::Object hooks, std::unique_ptr<Doorbell> doorbell)
 }
 
 void Connection::TearDown() {
-  tasks_.Drain();  // They may be reading buffers that belong to JavaScript.
+  if (hooks_.IsEmpty()) return;  // The environment may end just after a collection.
+  tasks_.Drain();                // They may be reading buffers that belong to JavaScript.
   sessions_.clear();
   outcomes_.clear();
   async_context_.reset();
@@ -93,6 +105,7 @@ void Connection::TearDown() {
 
 void Connection::KeepAlive(bool alive) {
   (alive ? uv_ref : uv_unref)(reinterpret_cast<uv_handle_t*>(&poll_));
+  alive ? hooks_.Ref() : hooks_.Unref();
 }
 
 Napi::Value Connection::Reply(Bytes bytes) const {
@@ -182,6 +195,8 @@ void Connection::Deliver(const Outcome& outcome) {
 void Connection::Wake() {
   doorbell_->Clear();
   const Napi::HandleScope handles(env_);
+  const Napi::Object hooks = hooks_.Value();
+  if (hooks.IsEmpty()) return;  // Collected, and about to be torn down.
   try {
     const Napi::CallbackScope callbacks(env_, *async_context_);
     std::unique_lock lock(outcomes_mutex_);
@@ -205,7 +220,7 @@ void Connection::Wake() {
       lock.lock();
     }
     lock.unlock();
-    if (changed) hooks_.Get("treeChanged").As<Napi::Function>().Call({});
+    if (changed) hooks.Get("treeChanged").As<Napi::Function>().Call({});
   } catch (const Napi::Error& error) {
     // Either the worker is being terminated, and this does nothing, or it is a bug of ours.
     napi_fatal_exception(env_, error.Value());

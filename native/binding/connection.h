@@ -20,8 +20,9 @@ inline constexpr int32_t kWouldBlock = -2;
 // Everything that one copy of the JavaScript library has in one thread: its sessions, the buffer
 // that it shares with us, and the way back onto its event loop. lib/bridge/ is the other half.
 //
-// For that thread alone, but for Complete. It frees itself when the thread's environment ends,
-// after finishing its tasks and closing its sessions, so nothing of ours outlives a worker.
+// For that thread alone, but for Complete. It finishes its tasks, closes its sessions and frees
+// itself when the thread's environment ends or the copy is collected. So nothing of ours outlives
+// a worker, or piles up under a test runner that loads the library for every file.
 class Connection {
  public:
   // Makes the value of an outcome, on the JavaScript thread.
@@ -62,7 +63,8 @@ class Connection {
   // Waits for the outcome of `ticket`, and delivers it before returning.
   void Finish(Session& session, Mode ticket);
 
-  // Whether to keep the event loop from ending.
+  // Whether to keep the event loop from ending, and the library from being collected.
+  // Calls must alternate, starting with true.
   void KeepAlive(bool alive);
 
   // Does now what the end of the thread's environment would. Nothing may be called afterwards.
@@ -81,7 +83,7 @@ class Connection {
   void Deliver(const Outcome& outcome);
 
   const Napi::Env env_;
-  Napi::ObjectReference hooks_;  // Also keeps the shared buffer alive.
+  Napi::ObjectReference hooks_;  // Weak, but for KeepAlive. They hold the next two.
   Napi::FunctionReference complete_;
   MutableBytes shared_;
   std::optional<Napi::AsyncContext> async_context_;
