@@ -38,6 +38,40 @@ test.for(Object.keys(closers))('%s finishes the writes of the same tick', async 
   }
 })
 
+test(
+  'close with pending write: a synced put and a close in one tick, 200 times',
+  { timeout: 180_000 },
+  async () => {
+    const directory = tempDirectory()
+    for (const round of indexes(200)) {
+      const db = await open(directory)
+      expect(db.keys().toArray()).toHaveLength(round)
+      await Promise.all([db.put(keyAt(round), valueAt(round), { sync: true }), db.close()])
+    }
+    expect((await openAt(directory)).values().toArray()).toEqual(indexes(200).map(valueAt))
+  },
+)
+
+test.for(['mmap', 'buffered'] as const)(
+  'close with open iterator: a scan of 10,000 keys (%s) closes the store at its first row',
+  async (io) => {
+    const db = await openAt(await filledDirectory(10_000), { io })
+    const rows = db.keys()[Symbol.asyncIterator]()
+    expect(await rows.next()).toEqual({ done: false, value: keyAt(0) })
+    // More than a page holds, so that one of them is waiting for the next page.
+    const asked = Promise.allSettled(indexes(100).map(() => rows.next()))
+    await db.close()
+    const outcomes = (await asked).map((outcome) =>
+      outcome.status === 'fulfilled' ? outcome.value.value : outcome.reason.code,
+    )
+    const given = outcomes.indexOf('VARVE_CLOSED')
+    expect(outcomes).toEqual(
+      indexes(100).map((at) => (at < given ? keyAt(at + 1) : 'VARVE_CLOSED')),
+    )
+    await expectRejection(rows.next(), 'CLOSED')
+  },
+)
+
 test('every method of a closed store fails with VARVE_CLOSED', async () => {
   const db = await openTemp()
   const snapshot = db.snapshot()

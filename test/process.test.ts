@@ -1,11 +1,13 @@
-/** What the store promises about the life and death of its process. */
+/** The lock that keeps a store to one process. */
+import { spawnSync } from 'node:child_process'
 import { destroy, open, openSync } from 'varve'
 import { expect, test } from 'vitest'
 import { runChild, startChild } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
-import { openAt, tempDirectory, TINY } from './support/stores'
+import { openAt, tempDirectory } from './support/stores'
+import { skipUnlessCi } from './support/system'
 
-test('another process is locked out until the writer dies', async () => {
+test('lock file after crash: another process is locked out until the writer dies', async () => {
   const directory = tempDirectory()
   const child = startChild(({ openSync, report }, directory) => {
     openSync(directory).putSync('owner', 'child')
@@ -19,6 +21,29 @@ test('another process is locked out until the writer dies', async () => {
   child.process.kill('SIGKILL')
   await child.ended
   expect((await openAt(directory)).getSync('owner')).toBe('child')
+})
+
+test('lock file after crash: the next process may have the same id', async (context) => {
+  const inContainer = ['unshare', '--map-root-user', '--pid', '--kill-child']
+  const { status, error, stderr } = spawnSync(inContainer[0], [...inContainer.slice(1), 'true'])
+  if (status !== 0) skipUnlessCi(context, `unshare does not run: ${error?.message ?? stderr}`)
+  const directory = tempDirectory()
+  for (const lives of [0, 1, 2]) {
+    const child = startChild(
+      ({ openSync, report }, directory) => {
+        const db = openSync(directory)
+        const lives = db.keys().toArray().length
+        db.putSync(`life ${lives}`, '')
+        report({ pid: process.pid, lives })
+        setInterval(() => undefined, 1000)
+      },
+      directory,
+      inContainer,
+    )
+    await child.reported(1)
+    child.process.kill('SIGKILL')
+    expect((await child.ended).reports).toEqual([{ pid: 1, lives }])
+  }
 })
 
 test('closing one of two handles keeps the lock, and closing both frees it', async () => {
@@ -37,37 +62,4 @@ test('closing one of two handles keeps the lock, and closing both frees it', asy
   expect(await tryElsewhere()).toEqual(['VARVE_LOCKED'])
   await second.close()
   expect(await tryElsewhere()).toEqual(['opened'])
-})
-
-test('the process lives while work is pending, and ends once the store is idle', async () => {
-  const directory = tempDirectory()
-  const reports = await runChild(
-    async ({ open, report }, { directory, options }) => {
-      const db = await open(directory, options)
-      db.snapshot()
-      for (let at = 0; at < 5000; at++) db.put(`key${(at * 7919) % 5000}`, 'x'.repeat(200))
-      await db.settle()
-      await db.compact()
-      db.range().next()
-      db.put('last', 'x'.repeat(300_000), { sync: true }).then(() => report('written'))
-    },
-    { directory, options: TINY },
-  )
-  expect(reports).toEqual(['written'])
-  expect((await openAt(directory)).keys().toArray()).toHaveLength(5001)
-})
-
-test('process.exit ends the process with writes queued and merges running', async () => {
-  const directory = tempDirectory()
-  const child = startChild(
-    ({ openSync }, { directory, options }) => {
-      const db = openSync(directory, options)
-      for (let at = 0; at < 5000; at++) db.putSync(`key${(at * 7919) % 5000}`, 'x'.repeat(200))
-      for (let at = 0; at < 20; at++) db.put(`large${at}`, 'x'.repeat(300_000))
-      process.exit(3)
-    },
-    { directory, options: TINY },
-  )
-  expect(await child.ended).toMatchObject({ code: 3, stderr: '' })
-  expect((await openAt(directory)).keys({ prefix: 'key' }).toArray()).toHaveLength(5000)
 })

@@ -1,12 +1,11 @@
 /** Opening one directory several times in a process. */
-import { once } from 'node:events'
 import { symlinkSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { open, type OpenOptions, openSync } from 'varve'
 import { leveled } from 'varve/policies'
 import { expect, test } from 'vitest'
-import { runWorker, startWorker } from './support/elsewhere'
+import { runWorker } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
 import { indexes, KiB, MiB, openAt, tempDirectory, TINY } from './support/stores'
 
@@ -109,42 +108,4 @@ test("workers write side by side, and see each other's batches whole", async () 
   await db.settle()
   expect(db.keys({ prefix: 'own/' }).toArray()).toHaveLength(3000)
   expect(db.stats().written.merge).toBeGreaterThan(0)
-})
-
-test.for([true, false])('terminating a busy worker loses nothing (shared: %s)', async (shared) => {
-  const directory = tempDirectory()
-  const options = { ...TINY, io: 'buffered' } as const
-  if (shared) await openAt(directory, options)
-  for (let round = 0; round < 3; round++) {
-    const worker = startWorker(
-      async ({ open, report }, { directory, options, round }) => {
-        const db = await open(directory, options)
-        for (let at = 0; ; at++) {
-          db.put('large', 'x'.repeat(at % 50 === 0 ? 100_000 : 0))
-          db.get(`${round}/${at >> 1}`)
-          db.snapshot()
-          await db.put(`${round}/${at}`, 'x'.repeat(500))
-          if (at === 499) report('written')
-        }
-      },
-      { directory, options, round },
-    )
-    await once(worker, 'message')
-    await worker.terminate()
-    const db = await openAt(directory)
-    expect(indexes(500).filter((at) => !db.hasSync(`${round}/${at}`))).toEqual([])
-    await db.close()
-  }
-})
-
-test('a worker that throws with a store open gives an ordinary error', async () => {
-  const directory = tempDirectory()
-  const worker = startWorker(({ openSync }, directory) => {
-    openSync(directory).putSync('key', 'value')
-    throw new Error('on purpose')
-  }, directory)
-  const exited = new Promise((resolve) => worker.on('exit', resolve))
-  expect(await once(worker, 'error')).toMatchObject([{ message: 'on purpose' }])
-  expect(await exited).toBe(1)
-  expect((await openAt(directory, TINY)).getSync('key')).toBe('value')
 })

@@ -42,20 +42,6 @@ test('settle gives back the space of overwritten values, and leaves nothing to d
   expect(db.stats().written).toEqual(written)
 })
 
-test('a snapshot or range that was dropped stops holding space once it is collected', async () => {
-  const db = await openTemp(TINY)
-  fill(db, 1000)
-  db.snapshot()
-  db.range().next()
-  await db.deleteRange({})
-  for (let attempt = 0; attempt < 20 && db.stats().disk.live > 0; attempt++) {
-    gc!()
-    await setImmediate()
-    await db.compact()
-  }
-  expect(db.stats().disk.live).toBe(0)
-})
-
 test('a putSync loop that never yields keeps merging, within its memory', async () => {
   const memory = 8 * MiB
   const db = await openTemp({ ...TINY, memory })

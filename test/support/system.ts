@@ -1,6 +1,6 @@
 /** What this machine lets the tests do. */
 import { spawnSync } from 'node:child_process'
-import { closeSync, constants, openSync } from 'node:fs'
+import { closeSync, constants, openSync, realpathSync } from 'node:fs'
 import { join } from 'node:path'
 import { type IoEngine, type IoMode, open } from 'varve'
 import type { TestContext } from 'vitest'
@@ -42,4 +42,13 @@ export function skipUnlessCi(context: TestContext, reason: string): never {
 export function requireStrace(context: TestContext): void {
   const { status, error, stderr } = spawnSync('strace', ['-o', '/dev/null', 'true'])
   if (status !== 0) skipUnlessCi(context, `strace does not run: ${error?.message ?? stderr}`)
+}
+
+/** The paths of the files in `directory` that this process has open. */
+export function descriptorsIn(directory: string): string[] {
+  const listing = spawnSync('find', [`/proc/${process.pid}/fd`, '-printf', '%l\n'], {
+    encoding: 'utf8',
+  })
+  if (listing.error) throw listing.error
+  return listing.stdout.split('\n').filter((path) => path.startsWith(realpathSync(directory)))
 }
