@@ -17,6 +17,17 @@ export function prebuildPath(libc: Libc | undefined): string {
 }
 
 export function loadAddon(): Addon {
+  try {
+    return loadFirstThatFits()
+  } catch (cause) {
+    // A want of descriptors passes, and says nothing about the binaries.
+    if (!/too many open files/i.test(messageOf(cause))) throw cause
+    const message = 'Loading the addon failed: Too many open files. Raise the descriptor limit.'
+    throw new VarveError('VARVE_IO', message, { cause })
+  }
+}
+
+function loadFirstThatFits(): Addon {
   const libc = libcOfProcess()
   const findings: string[] = []
   let cause: unknown
@@ -24,8 +35,6 @@ export function loadAddon(): Addon {
     try {
       return load(file, libc)
     } catch (error) {
-      // This passes, and says nothing of the binary.
-      if (/too many open files/i.test(messageOf(error))) throw outOfDescriptors(file, error)
       findings.push(`  ${file}: ${explain(error)}`)
       cause = error
     }
@@ -51,11 +60,6 @@ function load(file: string, libc: Libc | undefined): Addon {
   if (libc && needed && needed !== libc) throw new Error(`it was built for ${needed}`)
   // Bundlers rewrite a plain require.
   return createRequire(file)(file) as Addon
-}
-
-function outOfDescriptors(file: string, cause: unknown): VarveError {
-  const message = `Loading ${file} failed: Too many open files. Raise the descriptor limit.`
-  return new VarveError('VARVE_IO', message, { cause })
 }
 
 function explain(error: unknown): string {
