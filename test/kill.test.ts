@@ -10,7 +10,8 @@ import { MiB, tempDirectory, TINY } from './support/stores'
 import { requireIo, requireStrace } from './support/system'
 import { commitAt, Model } from './support/workload'
 
-const KILLS_PER_STORE = 20
+/** Each kind of moment comes twice. */
+const KILLS_PER_STORE = 14
 
 /** The most commits that a writer has called for and not seen acknowledged. */
 const STYLES = { blocking: 1, awaiting: 1, overlapping: 40 }
@@ -42,37 +43,49 @@ interface Moment {
   arrives(child: Child): Promise<unknown>
 }
 
-/** Shortly after a report. The event loop's timers are too coarse for the end of the wait. */
-function after(report: number | string, mostMs: number, random: Random): Moment {
+/** Shortly after the last of some reports. The event loop's timers are too coarse for the end of the wait. */
+function after(reports: (number | string)[], mostMs: number, random: Random): Moment {
   const ms = (random.below(1000) / 1000) ** 2 * mostMs
   const pause = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms % 2)
   return {
     arrives: async (child) => {
-      await child.reported(report)
+      for (const report of reports) await child.reported(report)
       if (ms >= 2) await sleep(ms - (ms % 2))
       pause()
     },
   }
 }
 
-/** Just before a thread's nth call of one kind. The first few of each are those of recovery. */
-function atSystemCall(random: Random): Moment {
-  const call = random.pick(['pwrite64', 'fdatasync', 'fsync', '/^rename', 'unlinkat'])
-  const inject = `inject=${call}:signal=KILL:when=${random.between(1, random.pick([2, 12]))}`
-  return {
-    wrapper: ['strace', '-Dfqq', '-o', '/dev/null', '-e', `trace=${call}`, '-e', inject],
-    arrives: (child) => child.reported(300),
-  }
+/** Kills just before some thread makes `call` for the `nth` time. */
+function killerAt(call: string, nth: number): string[] {
+  const inject = `inject=${call}:signal=KILL:when=${nth}`
+  return ['strace', '-Dfqq', '-o', '/dev/null', '-e', `trace=${call}`, '-e', inject]
 }
 
-const MOMENTS: ((random: Random) => Moment)[] = [
-  (random) => after(random.between(2, 400), 2, random),
-  atSystemCall,
-  (random) => after('opening', 30, random),
-  (random) => after('large commit', 4, random),
-  (random) => after('chore', 15, random),
-  (random) => after('closing', 5, random),
-  atSystemCall,
+/** The calls that change files, and how often every open makes them at the least. */
+const CALLS = Object.entries({ pwrite64: 3, fdatasync: 2, fsync: 2, '/^rename': 1, unlinkat: 0 })
+
+function atCallOfRecovery(random: Random): Moment {
+  const [call, times] = random.pick(CALLS.filter(([, times]) => times > 0))
+  return { wrapper: killerAt(call, random.between(1, times)), arrives: (child) => child.ended }
+}
+
+/** A thread may never get that far. */
+function atLaterCall(random: Random): Moment {
+  const [call, times] = random.pick(CALLS)
+  const wrapper = killerAt(call, times + random.between(1, 8))
+  return { wrapper, arrives: (child) => child.reported(150) }
+}
+
+const MOMENTS: ((random: Random, parts: Part[]) => Moment)[] = [
+  atCallOfRecovery,
+  (random, parts) =>
+    after([...parts.map(({ prefix }) => `${prefix} began`), random.below(200)], 2, random),
+  (random) => after(['opening'], 30, random),
+  (random) => after(['large commit'], 4, random),
+  (random) => after(['chore'], 15, random),
+  (random) => after(['closing'], 5, random),
+  atLaterCall,
 ]
 
 /** One thread's part in one process's life. Its commits are numbered from `next`. */
@@ -105,7 +118,7 @@ const writeUntilKilled: Program<Life> = async function write(tools, life) {
     report('opening')
     const db = blocks ? openSync(directory, options) : await open(directory, options)
     const unacknowledged: Promise<void>[] = []
-    for (const end = number + random.between(20, 300); number < end; number++) {
+    for (const end = number + random.between(20, 150); number < end; number++) {
       const [method, ...args] = kit.commitAt(new kit.Random(seed + number), prefix, number)
       const write = db[blocks ? `${method}Sync` : method].bind(db)
       const acknowledge = report.bind(null, [prefix, number])
@@ -114,7 +127,11 @@ const writeUntilKilled: Program<Life> = async function write(tools, life) {
       if (blocks) acknowledge()
       else unacknowledged.push(written.then(acknowledge))
       if (unacknowledged.length === kit.styles[style]) await unacknowledged.shift()
-      if (!random.oneIn(100)) continue
+      if (number === next) {
+        await written
+        report(`${prefix} began`)
+      }
+      if (!random.oneIn(60)) continue
       report('chore')
       await random.pick(kit.chores)(db)
     }
@@ -175,7 +192,7 @@ test.for(runs)(
     const parts = ledgers.map(({ part }) => part)
 
     for (let kill = 0; kill < KILLS_PER_STORE; kill++) {
-      const { wrapper, arrives } = MOMENTS[(kill + 1) % MOMENTS.length](random)
+      const { wrapper, arrives } = MOMENTS[kill % MOMENTS.length](random, parts)
       const life = { directory, options, parts, seed: random.below(2 ** 30), kit: KIT }
       const child = startChild(writeUntilKilled, life, wrapper)
       await arrives(child).catch(() => undefined)

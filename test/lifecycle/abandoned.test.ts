@@ -56,7 +56,8 @@ test.for(Object.keys(HOLDERS))('%s holds its state until it is collected', async
   for (let attempt = 0; attempt < 20 && db.stats().disk.live > 0; attempt++)
     await collectAndCompact(db)
   expect(db.stats().disk.live).toBe(0)
-  expect(directoryBytes(directory)).toBeLessThan(100 * KiB)
+  // Files are removed in the background.
+  await expect.poll(() => directoryBytes(directory), { timeout: 30_000 }).toBeLessThan(100 * KiB)
 })
 
 test("one that is collected after its store has closed does not release another store's", async () => {
