@@ -42,8 +42,8 @@ function writeUnits(build, folder) {
   fs.mkdirSync(folder, { recursive: true })
   const unchecked = new Set(listFiles('native', '.cc').map((source) => fromRoot(source)))
   const units = commands.flatMap((entry) => {
-    const includes = fs.readFileSync(entry.file, 'utf8').matchAll(/^#include "(.*\.cc)"/gm)
-    const sources = [...includes].map(([, name]) => name).filter((name) => unchecked.delete(name))
+    const included = fs.readFileSync(entry.file, 'utf8').match(/(?<=^#include ").*\.cc/gm) ?? []
+    const sources = included.filter((source) => unchecked.delete(source))
     if (sources.length === 0) return []
     const file = path.join(folder, path.basename(entry.file))
     const compile = { ...entry, file, command: entry.command.replace(entry.file, file) }
@@ -73,7 +73,9 @@ export async function clangTidy() {
       } catch (error) {
         const { stdout, message } = /** @type {{ stdout?: string, message: string }} */ (error)
         const [start, ...places] = (stdout || message).split(`${file}:`)
-        const traced = places.map((rest) => rest.replace(/^\d+/, (at) => origins[Number(at) - 1]))
+        const traced = places.map((rest) =>
+          rest.replace(/^\d+/, (at) => origins[Number(at) - 1] ?? at),
+        )
         console.error(start + traced.join(''))
         failures++
       }
