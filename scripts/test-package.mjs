@@ -2,15 +2,13 @@
 // Usage: node scripts/test-package.mjs [tarball] [git]
 import assert from 'node:assert/strict'
 import fs from 'node:fs'
-import os from 'node:os'
 import path from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { useInstalledPackage } from './lib/consumer.mjs'
-import { fromRoot } from './lib/files.mjs'
+import { fromRoot, makeScratch } from './lib/files.mjs'
 import { capture, fail, findProgram, run } from './lib/run.mjs'
 
-const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-package-'))
-process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }))
+const scratch = makeScratch('package')
 
 /** @param {string} name */
 function makeFolder(name) {
