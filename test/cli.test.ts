@@ -6,6 +6,7 @@ import path from 'node:path'
 import { open, openSync } from 'varve'
 import { afterAll, describe, expect, test } from 'vitest'
 import { version } from '../package.json'
+import { copyOf, flip, namesIn } from './support/damage'
 
 const main = path.resolve(__dirname, '../dist/cli/main.js')
 const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-cli-'))
@@ -61,7 +62,7 @@ test('empty arguments, and those that look like flags, can be stored', () => {
   expect(varve(['scan', store]).stdout).toBe('\t\n--json\t--version\n')
 })
 
-test.each([['get', 'k'], ['delete', 'k'], ['scan'], ['stats']])(
+test.each([['get', 'k'], ['delete', 'k'], ['scan'], ['stats'], ['verify'], ['repair']])(
   '%s creates no store',
   (command, ...args) => {
     const store = newPath()
@@ -90,6 +91,7 @@ test.each([
   [['put', 'DIR', 'k', 'a*b=', '--value-encoding', 'base64'], 'value is not valid base64'],
   [['put', 'DIR', 'k\ufffd', 'v'], '--key-encoding'],
   [['put', '', 'k', 'v'], 'path'],
+  [['verify', 'DIR', 'extra'], 'too many'],
   [['scan', 'DIR', '--limit', '-1'], '--limit'],
   [['scan', 'DIR', '--limit', '1.5'], '--limit'],
 ])('%j is a wrong call', (args, text) => {
@@ -116,6 +118,35 @@ test('stats prints the same figures as text and as JSON', () => {
   const { io, disk } = JSON.parse(varve(['stats', store, '--json']).stdout)
   expect(disk.total).toBeGreaterThan(0)
   expect(varve(['stats', store]).stdout.split('\n')).toContain(`io.engine\t${io.engine}`)
+})
+
+test('verify finds damage, and repair says which keys it cost', async () => {
+  const store = `${newPath()}\x1b[2J`
+  const db = await open(store)
+  await db.put('a\x1b[2J', 'value')
+  await db.flush()
+  await db.close()
+  expect(varve(['verify', store])).toEqual({ ...done, stdout: 'The store is sound.\n' })
+
+  const [file] = namesIn(store, '.vtab')
+  flip(path.join(store, file), 0)
+  const damage = `${store.replace('\x1b', '\\x1b')}/${file} is damaged: the block at offset 0 does not verify.`
+  expect(varve(['verify', store])).toEqual({ ...done, status: 1, stdout: `${damage}\n` })
+  expect(JSON.parse(varve(['verify', store, '--json']).stdout)).toMatchObject({
+    ok: false,
+    problems: [{ file }],
+  })
+
+  expect(JSON.parse(varve(['repair', copyOf(store), '--json']).stdout)).toMatchObject({
+    repaired: true,
+    suspect: [{ gte: '611b5b324a', lt: '611b5b324a00' }],
+  })
+  const lines = [
+    `${damage} It is now ${file}.damaged.`,
+    'Keys may be missing, stale or back from deletion:\t--gte\ta\\x1b[2J\t--lt\ta\\x1b[2J\\x00',
+    'The store is repaired.',
+  ]
+  expect(varve(['repair', store])).toEqual({ ...done, stdout: `${lines.join('\n')}\n` })
 })
 
 describe('bytes', () => {

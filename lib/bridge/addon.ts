@@ -4,8 +4,10 @@ import type {
   EngineOptions,
   EngineStats,
   Garbage,
+  NativeRepair,
   NativeStep,
   OpenRequest,
+  Problem,
   TreeNews,
 } from './types'
 
@@ -58,6 +60,12 @@ export interface Calls {
   /** Waits for a ticket of the session, and completes it before returning. */
   finish(session: number, ticket: number): void
   keepAlive(alive: boolean): void
+
+  verify(session: number, ticket: number): Problem[]
+  /** Has that ticket fail soon, unless it is about to complete. */
+  cancelVerify(session: number, ticket: number): void
+  verifyClosed(path: string, mode: Mode): Problem[]
+  repair(path: string, mode: Mode): NativeRepair
 
   /** Gives the tree's generation or `WOULD_BLOCK`. `entries` is in use until the call completes. */
   commit(session: number, mode: Mode, entries: Buffer, size: number): number

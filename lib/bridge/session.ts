@@ -8,8 +8,10 @@ import type {
   EngineOptions,
   EngineStats,
   Garbage,
+  NativeRepair,
   NativeStep,
   OpenRequest,
+  Problem,
   TreeNews,
 } from './types'
 
@@ -32,6 +34,8 @@ export class Session {
   readonly #shared: RawBuffer = this.#connection.shared
   readonly #id: number
   readonly #tickets = new Set<number>()
+  /** The tickets that are too slow to wait for, until they are cancelled. */
+  readonly #verifications = new Set<number>()
   #onCompletion: (() => void)[] = []
   #onTreeChange: () => void = nothing
   #willSubmit = false
@@ -53,6 +57,22 @@ export class Session {
   static destroy(path: string): Promise<void> {
     const connection = Connection.get()
     return connection.run((ticket) => connection.calls.destroy(path, ticket), nothing)
+  }
+
+  static verifyClosed(path: string): Promise<Problem[]> {
+    const connection = Connection.get()
+    return connection.run(
+      (ticket) => connection.calls.verifyClosed(path, ticket),
+      (problems) => problems as Problem[],
+    )
+  }
+
+  static repair(path: string): Promise<NativeRepair> {
+    const connection = Connection.get()
+    return connection.run(
+      (ticket) => connection.calls.repair(path, ticket),
+      (outcome) => outcome as NativeRepair,
+    )
   }
 
   static descriptorLimit(): number {
@@ -200,13 +220,24 @@ export class Session {
     return this.#calls.stats(this.#id)
   }
 
+  /** Returns the ticket, which must have completed or been cancelled before the session closes. */
+  startVerify(completion: Completion): number {
+    const ticket = this.#start((mode) => this.#calls.verify(this.#id, mode), completion)
+    this.#verifications.add(ticket)
+    return ticket
+  }
+
+  cancelVerify(ticket: number): void {
+    if (this.#verifications.delete(ticket)) this.#calls.cancelVerify(this.#id, ticket)
+  }
+
   get busy(): boolean {
     return this.#tickets.size > 0
   }
 
-  /** Resolves once every call that is under way now has completed. */
+  /** Resolves once every call that is under way now has completed, but for verifications. */
   async catchUp(): Promise<void> {
-    const earlier = [...this.#tickets]
+    const earlier = [...this.#tickets].filter((ticket) => !this.#verifications.has(ticket))
     while (earlier.length > 0) {
       await new Promise<void>((resolve) => this.#onCompletion.push(resolve))
       while (earlier.length > 0 && !this.#tickets.has(earlier.at(-1) ?? 0)) earlier.pop()
@@ -234,6 +265,7 @@ export class Session {
   #start(call: (ticket: Mode) => void, completion: Completion): number {
     const ticket = this.#connection.start(call, (error, result) => {
       this.#tickets.delete(ticket)
+      this.#verifications.delete(ticket)
       completion(error, result)
       if (this.#onCompletion.length === 0) return
       for (const resolve of this.#onCompletion) resolve()

@@ -37,6 +37,21 @@ export interface EngineStats {
   levels: { nodes: number; slices: number; bytes: number }[]
 }
 
+/** The first thing that is wrong with a file. */
+export interface Problem {
+  /** Its name in the store's directory. */
+  file: string
+  message: string
+}
+
+export interface NativeRepair {
+  repaired: boolean
+  problems: (Problem & { setAsideAs?: string })[]
+  /** `upper` is exclusive, and empty for no limit. */
+  suspect: { lower: Buffer; upper: Buffer }[]
+  lostWrites: { first: number; last: number }[]
+}
+
 /**
  * The keys from `lower` up to but excluding `upper`. Here a key is a string with one character
  * for each byte, so `<` compares keys as the store does.

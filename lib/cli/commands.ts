@@ -19,7 +19,7 @@ export interface ScanFlags extends Flags, Partial<Record<(typeof BOUNDS)[number]
   keysOnly?: true
 }
 
-const keysIn = (flags: Flags) => new Notation('key', flags.keyEncoding ?? 'utf8')
+export const keysIn = (flags: Flags) => new Notation('key', flags.keyEncoding ?? 'utf8')
 const valuesIn = (flags: Flags) => new Notation('value', flags.valueEncoding ?? 'utf8')
 
 async function withStore<T>(

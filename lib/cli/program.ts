@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { Command, InvalidArgumentError, Option } from 'commander'
 import { get, put, remove, scan, stats } from './commands'
+import { repair, verify } from './damage'
 import { ENCODINGS } from './notation'
 import { errorLine } from './text'
 
 const FOOTER = `
 Put -- before a key or value that starts with a dash.
-Exit status: 0 done, 1 failed or not found, 2 wrong call.`
+Exit status: 0 done, 1 failed, not found or damaged, 2 wrong call.`
 
 function version(): string {
   const manifest = readFileSync(require.resolve('../../package.json'), 'utf8')
@@ -79,6 +80,12 @@ export function makeProgram(): Command {
     .action(scan)
 
   command('stats', "print the store's sizes, shape and I/O path").action(stats)
+
+  command('verify', 'read every file and list the damaged ones, changing nothing').action(verify)
+
+  command('repair', 'salvage a damaged store, and list the keys that may be wrong')
+    .addOption(encodingOption('key'))
+    .action(repair)
 
   return program
 }

@@ -10,7 +10,7 @@ function byteEscapes(bytes: Buffer): string {
   return bytes.toString('hex').replace(/../g, '\\x$&')
 }
 
-function escapeUnsafe(text: string): string {
+export function escapeUnsafe(text: string): string {
   return text.replace(UNSAFE, (found) => SHORT_ESCAPES[found] ?? byteEscapes(Buffer.from(found)))
 }
 

@@ -4,6 +4,7 @@ import type { Handle } from './handle'
 import { Keyspace } from './keyspace'
 import { completeStats, type Stats } from './stats'
 import type { StoreEvents } from './store'
+import type { Verification } from './verifier'
 
 type Listener<E extends keyof StoreEvents> = (...args: StoreEvents[E]) => void
 
@@ -51,6 +52,13 @@ export class Database<K = string, V = string>
     this.#handle.checkOpen()
     await writes.promiseInTurn(() => session.do('resume'))
     store.scheduler.retry()
+  }
+
+  /** Reads every file from the device, beside other work. Closing cuts it short. */
+  async verify(): Promise<Verification> {
+    const { writes, verifier } = this.#handle
+    this.#handle.checkOpen()
+    return writes.promiseInTurn(() => verifier.verify())
   }
 
   stats(): Stats {

@@ -4,6 +4,7 @@ import type { Codec, KeyCodec } from '../codec'
 import type { Settings } from './options'
 import type { Pin } from './pin'
 import { Store, storeClosed } from './store'
+import { Verifier } from './verifier'
 import type { WriteQueue } from './write-queue'
 
 /**
@@ -15,6 +16,7 @@ export class Handle {
   readonly store: Store
   readonly session: Session
   readonly writes: WriteQueue
+  readonly verifier: Verifier
   readonly keys: KeyCodec<unknown>
   readonly values: Codec<unknown>
   readonly syncByDefault: boolean
@@ -25,6 +27,7 @@ export class Handle {
     this.store = Store.join(session, settings.policy, this.events)
     this.session = session
     this.writes = this.store.writes
+    this.verifier = new Verifier(session)
     this.keys = settings.keys
     this.values = settings.values
     this.syncByDefault = settings.sync
@@ -51,6 +54,7 @@ export class Handle {
 
   #stop(): void {
     this.isClosed = true
+    this.verifier.stop()
     for (const pin of this.pins) pin.drop()
   }
 }

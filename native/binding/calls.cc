@@ -30,6 +30,10 @@ Napi::Object BindCalls(Connection& connection) {
   Define<Stats>(calls, "stats", connection);
   Define<Finish>(calls, "finish", connection);
   Define<KeepAlive>(calls, "keepAlive", connection);
+  Define<Verify>(calls, "verify", connection);
+  Define<CancelVerify>(calls, "cancelVerify", connection);
+  Define<VerifyClosed>(calls, "verifyClosed", connection);
+  Define<Repair>(calls, "repair", connection);
   Define<Commit>(calls, "commit", connection);
   Define<Sync>(calls, "sync", connection);
   Define<Flush>(calls, "flush", connection);

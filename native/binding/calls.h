@@ -22,6 +22,12 @@ Napi::Value Stats(Connection& connection, const Arguments& arguments);
 Napi::Value Finish(Connection& connection, const Arguments& arguments);
 Napi::Value KeepAlive(Connection& connection, const Arguments& arguments);
 
+// repair_calls.cc
+Napi::Value Verify(Connection& connection, const Arguments& arguments);
+Napi::Value CancelVerify(Connection& connection, const Arguments& arguments);
+Napi::Value VerifyClosed(Connection& connection, const Arguments& arguments);
+Napi::Value Repair(Connection& connection, const Arguments& arguments);
+
 // write_calls.cc
 Napi::Value Commit(Connection& connection, const Arguments& arguments);
 Napi::Value Sync(Connection& connection, const Arguments& arguments);

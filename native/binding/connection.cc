@@ -91,7 +91,11 @@ Connection::Connection(Napi::Object hooks, std::unique_ptr<Doorbell> doorbell)
 
 void Connection::TearDown() {
   if (hooks_.IsEmpty()) return;  // The environment may end just after a collection.
-  tasks_.Drain();                // They may be reading buffers that belong to JavaScript.
+  for (const auto& session : sessions_) {
+    if (!session) continue;
+    for (const auto& [ticket, cancelled] : session->verifications) session->CancelVerify(ticket);
+  }
+  tasks_.Drain();  // They may be reading buffers that belong to JavaScript.
   sessions_.clear();
   outcomes_.clear();
   async_context_.reset();

@@ -14,8 +14,14 @@ struct Session {
   Engine& engine() const { return share->engine(); }
   Core& core() const { return engine().core(); }
 
+  void CancelVerify(int32_t ticket) {
+    if (const auto cancelled = verifications[ticket].lock()) *cancelled = true;
+  }
+
   const std::shared_ptr<EngineShare> share;
   Reader reader;
+  std::map<int32_t, std::weak_ptr<std::atomic<bool>>>
+      verifications;  // What cancels each, by ticket.
 
   // What the scheduler has been told of the tree.
   TreeOutline outline;

@@ -20,17 +20,16 @@ class StampTally {
   std::optional<uint64_t> leader() const { return leader_; }
 
   Status Add(const std::string& name, FileKind kind) {
-    std::unique_ptr<File> file;
-    uint64_t size = 0;
-    VARVE_RETURN_IF_ERROR(OpenWithSize(directory_, name, &file, &size));
-    char bytes[sizeof(Stamp)];
-    if (size < sizeof bytes) return {};
-    VARVE_RETURN_IF_ERROR(file->Read(kind == FileKind::kTable ? size - sizeof bytes : 0, bytes));
+    char bytes[sizeof(Stamp)] = {};
+    const Status read = ReadStamp(name, kind, bytes);
+    // An open store's files come and go, and whoever needs this one will find out.
+    if (read.code() == Code::kNotFound || read.code() == Code::kCorruption) return {};
+    VARVE_RETURN_IF_ERROR(read);
     const auto stamp = Load<Stamp>(bytes);
     if (!stamp.IsIntact(kind)) return {};
     // An unfinished table may end in a value, and a value may hold anything but the store's id.
     if (kind != FileKind::kTable || !leader_ || leader_ == stamp.store_id) {
-      VARVE_RETURN_IF_ERROR(stamp.RefuseNewer(kind, file->path()));
+      VARVE_RETURN_IF_ERROR(stamp.RefuseNewer(kind, directory_.PathOf(name)));
     }
     const size_t votes = ++votes_[stamp.store_id];
     if (!leader_ || votes > votes_[*leader_]) leader_ = stamp.store_id;
@@ -38,6 +37,14 @@ class StampTally {
   }
 
  private:
+  Status ReadStamp(const std::string& name, FileKind kind, MutableBytes bytes) {
+    std::unique_ptr<File> file;
+    uint64_t size = 0;
+    VARVE_RETURN_IF_ERROR(OpenWithSize(directory_, name, &file, &size));
+    if (size < bytes.size()) return EndsEarly(*file);
+    return file->Read(kind == FileKind::kTable ? size - bytes.size() : 0, bytes);
+  }
+
   Directory& directory_;
   std::map<uint64_t, size_t> votes_;
   std::optional<uint64_t> leader_;

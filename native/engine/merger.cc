@@ -80,11 +80,7 @@ Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, std::vector
   for (const Slice& slice : merge.inputs) {
     const TableSummary& summary = slice.table->summary();
     input.oldest_time_ms = std::min(input.oldest_time_ms, summary.oldest_time_ms);
-    for (const RangeTombstone& tombstone : summary.tombstones.list()) {
-      if (tombstone.range.Overlaps(slice.range)) {
-        input.tombstones.push_back({tombstone.range.Intersect(slice.range), tombstone.seq});
-      }
-    }
+    slice.AppendTombstones(input.tombstones);
   }
   return Rewrite(core_, queue, input, merge.output, outputs);
 }

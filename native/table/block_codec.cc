@@ -2,16 +2,12 @@
 
 #include <zstd.h>
 
-#include "base/batch.h"
 #include "base/hash.h"
 
 namespace varve {
 namespace {
 
 constexpr int kZstdLevel = 1;
-
-// One entry of the largest size, with room to spare for its key and neighbours.
-constexpr size_t kMaxPlainBytes = Batch::kMaxPayloadBytes + kMiB;
 
 ZSTD_DCtx* ThreadDecompressor() {
   thread_local std::unique_ptr<ZSTD_DCtx, size_t (*)(ZSTD_DCtx*)> context(nullptr, ZSTD_freeDCtx);
@@ -37,7 +33,7 @@ std::optional<StoredBlock> StoredBlock::Verify(Bytes stored, uint64_t seed) {
   const Bytes body = covered.substr(0, covered.size() - sizeof(Codec));
   if (codec == Codec::kRaw) return StoredBlock{codec, body, body.size()};
   const auto plain_size = ZSTD_getFrameContentSize(body.data(), body.size());
-  if (codec != Codec::kZstd || plain_size > kMaxPlainBytes) return std::nullopt;
+  if (codec != Codec::kZstd || plain_size > kMaxPlainBlockBytes) return std::nullopt;
   return StoredBlock{codec, body, static_cast<size_t>(plain_size)};
 }
 

@@ -3,12 +3,16 @@
 
 #include <optional>
 
+#include "base/batch.h"
 #include "base/byte_buffer.h"
 #include "table/table_format.h"
 
 struct ZSTD_CCtx_s;
 
 namespace varve {
+
+// One entry of the largest size, with room to spare for its key and neighbours.
+inline constexpr size_t kMaxPlainBlockBytes = Batch::kMaxPayloadBytes + kMiB;
 
 // Appends the trailer to `block`. `seed` is the block's PlaceSeed.
 void SealBlock(ByteBuffer& block, Codec codec, uint64_t seed);

@@ -2,6 +2,13 @@
 
 namespace varve {
 
+void Slice::AppendTombstones(std::vector<RangeTombstone>& out) const {
+  for (const RangeTombstone& tombstone : table->summary().tombstones.list()) {
+    if (tombstone.range.Overlaps(range))
+      out.push_back({tombstone.range.Intersect(range), tombstone.seq});
+  }
+}
+
 KeyRange HullOf(std::span<const Slice> slices) {
   RangeView hull = slices.front().range.view();
   for (const Slice& slice : slices) hull = hull.Hull(slice.range);

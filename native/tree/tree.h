@@ -18,6 +18,9 @@ struct Slice {
   uint64_t id = 0;
 
   uint64_t bytes() const { return table->BytesIn(range.view()); }
+
+  // Adds the parts of the table's range tombstones that lie in the slice.
+  void AppendTombstones(std::vector<RangeTombstone>& out) const;
 };
 
 inline Slice WholeTable(std::shared_ptr<const Table> table) {

@@ -1,0 +1,49 @@
+/** The commands that find and repair damage. Neither opens the store. */
+import * as varve from '../index'
+import { type Flags, keysIn } from './commands'
+import type { Notation } from './notation'
+import { writeLines } from './output'
+import { escapeUnsafe, toJson } from './text'
+
+const print = (lines: string[]) => writeLines(lines, (line) => line)
+
+function problemLine({ message, setAsideAs }: varve.RepairReport['problems'][number]): string {
+  return escapeUnsafe(setAsideAs ? `${message} It is now ${setAsideAs}.` : message)
+}
+
+export async function verify(directory: string, flags: Flags): Promise<void> {
+  const result = await varve.verify(directory)
+  // Set first, because a reader that leaves early must not turn it into success.
+  if (!result.ok) process.exitCode = 1
+  if (flags.json) await print([toJson(result)])
+  else await print(result.ok ? ['The store is sound.'] : result.problems.map(problemLine))
+}
+
+function suspectLine({ gte, lt }: varve.SuspectRange, keys: Notation): string {
+  const from = gte.length > 0 ? `\t--gte\t${keys.toLine(gte)}` : ''
+  const upTo = lt ? `\t--lt\t${keys.toLine(lt)}` : ''
+  return `Keys may be missing, stale or back from deletion:${from + upTo || ' all of them.'}`
+}
+
+export async function repair(directory: string, flags: Flags): Promise<void> {
+  const report = await varve.repair(directory)
+  if (flags.json) {
+    // Bounds need not be UTF-8 even if all keys are, and the report must not fail over that.
+    const suspect = report.suspect.map(({ gte, lt }) => ({
+      gte: gte.toString('hex'),
+      lt: lt?.toString('hex'),
+    }))
+    return print([toJson({ ...report, suspect })])
+  }
+  const lines = [
+    ...report.problems.map(problemLine),
+    ...report.lostWrites.map(({ first, last }) => `Writes ${first} to ${last} are lost.`),
+    ...report.suspect.map((range) => suspectLine(range, keysIn(flags))),
+  ]
+  if (report.repaired) {
+    lines.push(`The store is repaired${report.suspect.length > 0 ? '' : ', and no key is lost'}.`)
+  } else {
+    lines.unshift(`The store is sound.${lines.length > 0 ? ' Its last repair reported this:' : ''}`)
+  }
+  await print(lines)
+}

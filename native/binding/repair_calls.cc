@@ -1,0 +1,83 @@
+#include "binding/calls.h"
+#include "repair/repair.h"
+#include "repair/verify.h"
+
+namespace varve::binding {
+namespace {
+
+Napi::Array FromProblems(Napi::Env env, const std::vector<Problem>& problems) {
+  return ArrayOf(env, problems, [env](const Problem& problem) {
+    Napi::Object object = ObjectOf(env, "file", problem.file, "message", problem.message);
+    if (!problem.set_aside_as.empty()) object.Set("setAsideAs", problem.set_aside_as);
+    return object;
+  });
+}
+
+Napi::Value FromOutcome(Napi::Env env, const RepairOutcome& outcome) {
+  const RepairReport& report = outcome.report;
+  const auto from_bytes = [env](Bytes bytes) {
+    return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
+  };
+  const auto from_keys = [&](const KeyRange& range) {
+    return ObjectOf(env, "lower", from_bytes(range.lower), "upper", from_bytes(range.upper));
+  };
+  const auto from_writes = [env](const SeqRange& writes) {
+    return ObjectOf(env, "first", writes.first, "last", writes.last);
+  };
+  return ObjectOf(env, "repaired", outcome.repaired, "problems", FromProblems(env, report.problems),
+                  "suspect", ArrayOf(env, report.suspect, from_keys), "lostWrites",
+                  ArrayOf(env, report.lost_writes, from_writes));
+}
+
+// `verify` takes where to put the problems.
+template <typename Work>
+Napi::Value RunVerify(Connection& connection, Mode mode, Work verify) {
+  return connection.Run(mode, [verify](Connection::Result* result) {
+    std::vector<Problem> problems;
+    VARVE_RETURN_IF_ERROR(verify(&problems));
+    *result = [problems = std::move(problems)](Connection& owner) {
+      return FromProblems(owner.env(), problems);
+    };
+    return Status();
+  });
+}
+
+}  // namespace
+
+Napi::Value Verify(Connection& connection, const Arguments& arguments) {
+  Session& session = connection.SessionAt(arguments[0]);
+  const Mode ticket = ToInt(arguments[1]);
+  const auto cancelled = std::make_shared<std::atomic<bool>>(false);
+  std::erase_if(session.verifications, [](const auto& item) { return item.second.expired(); });
+  session.verifications[ticket] = cancelled;
+  return RunVerify(connection, ticket,
+                   [&core = session.core(), cancelled](std::vector<Problem>* problems) {
+                     return VerifyOpenStore(core, *cancelled, problems);
+                   });
+}
+
+Napi::Value CancelVerify(Connection& connection, const Arguments& arguments) {
+  connection.SessionAt(arguments[0]).CancelVerify(ToInt(arguments[1]));
+  return {};
+}
+
+Napi::Value VerifyClosed(Connection& connection, const Arguments& arguments) {
+  return RunVerify(connection, ToInt(arguments[1]),
+                   [path = ToText(arguments[0])](std::vector<Problem>* problems) {
+                     return VerifyStore(path, problems);
+                   });
+}
+
+Napi::Value Repair(Connection& connection, const Arguments& arguments) {
+  return connection.Run(ToInt(arguments[1]),
+                        [path = ToText(arguments[0])](Connection::Result* result) {
+                          RepairOutcome outcome;
+                          VARVE_RETURN_IF_ERROR(RepairStore(path, &outcome));
+                          *result = [outcome = std::move(outcome)](Connection& owner) {
+                            return FromOutcome(owner.env(), outcome);
+                          };
+                          return Status();
+                        });
+}
+
+}  // namespace varve::binding

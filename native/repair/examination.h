@@ -1,0 +1,39 @@
+// Finds all that is wrong with a closed store, and changes nothing.
+#pragma once
+
+#include "engine/inventory.h"
+#include "repair/log_check.h"
+#include "repair/table_check.h"
+#include "tree/manifest_format.h"
+
+namespace varve {
+
+struct Examination {
+  Inventory found;
+  uint64_t store_id = 0;
+  std::optional<ManifestContents> manifest;  // Unless its records are damaged or missing.
+  std::vector<TableFile> damaged_tables;
+  bool lacks_table = false;
+  LogPlan log_plan;
+  LogFindings log;
+
+  // Tables that no manifest names. With a manifest, only if there is a loss to make up for.
+  std::vector<uint64_t> unnamed_tables;
+
+  std::vector<Problem> problems;
+};
+
+// Lists the store's files, under its lock if it has a lock file: making one would be a change, and
+// nobody can have the store open without. Fails with kNotFound or kLocked.
+Status EnterStore(Directory& directory, Inventory* found);
+
+// The error for a path without a store.
+Status NoStoreIn(const std::string& path);
+
+// `found` is current. Fails with kUnsupported if any file is of a newer format.
+Status Examine(Directory& directory, const Inventory& found, Examination* examination);
+
+// Reads the manifest from the device. Fails with kNotFound.
+Status ReadManifestFile(Directory& directory, std::string* bytes);
+
+}  // namespace varve

@@ -1,0 +1,146 @@
+#include "repair/table_salvager.h"
+
+#include <deque>
+
+#include "memtable/memtable.h"
+#include "merge/tree_iterators.h"
+#include "table/block_stream.h"
+
+namespace varve {
+namespace {
+
+constexpr size_t kMemtableBytes = 16 * kMiB;
+constexpr size_t kTableBytes = 16 * kMiB;
+constexpr size_t kWriteBufferBytes = kMiB;
+constexpr size_t kReadBufferBytes = 128 * kKiB;
+constexpr size_t kMaxRunsAtOnce = 16;
+
+}  // namespace
+
+TableSalvager::TableSalvager(const Subject& store, uint64_t next_number,
+                             std::unique_ptr<IoQueue> queue)
+    : store_(store),
+      queue_(std::move(queue)),
+      tables_(store.directory, executor_, store.store_id, next_number,
+              {.mode = IoMode::kBuffered, .max_open_files = 1}) {}
+
+Status TableSalvager::FromTable(const TableFile& damaged, std::shared_ptr<const Table>* saved,
+                                std::vector<KeyRange>* lost) {
+  // The first walk is for the range tombstones, which the output needs before the entries.
+  TableFindings findings;
+  Contents contents;
+  VARVE_RETURN_IF_ERROR(CheckTable(
+      store_, damaged,
+      [&](const Entry& entry) {
+        contents.options.expected_bytes += entry.key.size() + entry.payload.size();
+        return Status();
+      },
+      &findings));
+  contents.tombstones = std::move(findings.tombstones);
+  contents.options.compress = findings.compressed;
+  contents.options.oldest_time_ms = findings.oldest_time_ms;
+  *lost = std::move(findings.lost);
+
+  std::vector<Slice> written;
+  VARVE_RETURN_IF_ERROR(Write(
+      std::move(contents),
+      [&](const EntryVisitor& add) { return CheckTable(store_, damaged, add, &findings); },
+      &written));
+  lost->insert(lost->end(), findings.lost.begin(), findings.lost.end());
+  *saved = written.empty() ? nullptr : written.front().table;
+  return {};
+}
+
+Status TableSalvager::FromLog(const LogPlan& plan, std::span<const SeqRange> kept,
+                              std::vector<Slice>* saved) {
+  Counter memory;
+  std::optional<Memtable> memtable;
+  const auto flush = [&] {
+    if (!memtable) return Status();
+    Iterators iterators;
+    memtable->AddIteratorsOverAllVersions(iterators);
+    return WriteAll(
+        {memtable->WithTombstones([](const TombstoneSet& set) { return set.list(); }),
+         {.expected_bytes = memtable->used_bytes(), .oldest_time_ms = memtable->oldest_time_ms()}},
+        std::move(iterators), Status(), saved);
+  };
+  VARVE_RETURN_IF_ERROR(SalvageLog(store_, plan, kept, [&](Batch entries, uint64_t time_ms) {
+    if (!memtable || !memtable->HasRoomFor(entries)) {
+      VARVE_RETURN_IF_ERROR(flush());
+      memtable.emplace(std::max(kMemtableBytes, Memtable::CapacityFor(entries)), 0, memory);
+    }
+    memtable->Add(entries, time_ms);
+    return Status();
+  }));
+  return flush();
+}
+
+Status TableSalvager::Merge(std::vector<Slice> slices, std::vector<Slice>* merged) {
+  std::vector<std::vector<Slice>> runs = ArrangeInRuns(std::move(slices));
+  const size_t given = runs.size();
+  // Each pass takes the oldest runs in the list, and puts its output at the end.
+  for (size_t next = 0; runs.size() - next > 1;) {
+    const size_t count = std::min(kMaxRunsAtOnce, runs.size() - next);
+    std::vector<Slice> output;
+    VARVE_RETURN_IF_ERROR(MergeRuns(std::span(runs).subspan(next, count), &output));
+    for (const size_t end = next + count; next < end; ++next) {
+      if (next < given) continue;
+      for (const Slice& slice : std::exchange(runs[next], {}))
+        tables_.Abandon(slice.table->number());
+    }
+    runs.push_back(std::move(output));
+  }
+  if (!runs.empty()) *merged = std::move(runs.back());
+  return {};
+}
+
+Status TableSalvager::MergeRuns(std::span<const std::vector<Slice>> runs,
+                                std::vector<Slice>* merged) {
+  Contents contents{
+      {}, {.expected_bytes = kTableBytes, .oldest_time_ms = ~uint64_t{0}}, kTableBytes};
+  Status source;
+  std::deque<BlockStream> streams;
+  Iterators iterators;
+  for (const std::vector<Slice>& run : runs) {
+    iterators.push_back(
+        NewRunIterator(run, streams.emplace_back(tables_, queue_, kReadBufferBytes, source)));
+    for (const Slice& slice : run) {
+      const TableSummary& summary = slice.table->summary();
+      contents.options.compress = contents.options.compress || summary.compressed;
+      contents.options.oldest_time_ms =
+          std::min(contents.options.oldest_time_ms, summary.oldest_time_ms);
+      slice.AppendTombstones(contents.tombstones);
+    }
+  }
+  return WriteAll(std::move(contents), std::move(iterators), source, merged);
+}
+
+Status TableSalvager::WriteAll(Contents contents, Iterators iterators, const Status& source,
+                               std::vector<Slice>* written) {
+  const std::unique_ptr<EntryIterator> entries =
+      MergeIterators(std::move(iterators), Direction::kForward);
+  const auto feed = [&](const EntryVisitor& add) {
+    for (entries->Seek({}); source.ok() && entries->current() != nullptr; entries->Next()) {
+      VARVE_RETURN_IF_ERROR(add(*entries->current()));
+    }
+    return source;
+  };
+  return Write(std::move(contents), feed, written);
+}
+
+Status TableSalvager::Write(Contents contents,
+                            const std::function<Status(const EntryVisitor&)>& feed,
+                            std::vector<Slice>* written) {
+  SequentialWriter writer(queue_, kWriteBufferBytes);
+  Retention retention({kMaxSeq}, std::move(contents.tombstones), {KeyRange()});
+  MergeOutput layout;
+  layout.table_bytes = contents.table_bytes;
+  TableOutput output(tables_, writer, retention, layout, contents.options);
+  VARVE_RETURN_IF_ERROR(feed([&](const Entry& entry) { return output.Add(entry); }));
+  std::vector<Slice> slices;
+  VARVE_RETURN_IF_ERROR(output.Finish(&slices));
+  written->insert(written->end(), slices.begin(), slices.end());
+  return {};
+}
+
+}  // namespace varve
