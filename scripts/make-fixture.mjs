@@ -1,0 +1,86 @@
+// Writes test/fixtures/format-N for the format that the built library writes.
+// Usage: node scripts/make-fixture.mjs [--force]
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { open } from 'varve'
+import { fromRoot } from './lib/files.mjs'
+import { fail } from './lib/run.mjs'
+
+const flags = process.argv.slice(2)
+if (flags.some((flag) => flag !== '--force')) fail('The only flag is --force', 2)
+
+/** @param {number} index */
+const keyAt = (index) => `key${String(index).padStart(3, '0')}`
+const CUT = keyAt(100)
+const STATE = 'saved by the fixture'
+
+/**
+ * Merges what the top level has below CUT, which leaves a slice of a table behind.
+ * @type {import('varve/policies').Policy}
+ */
+const slicing = {
+  name: 'fixture',
+  backlog: () => 0,
+  plan({ levels: [top], merges }) {
+    const node = top?.nodes[0]
+    if (!node?.slices.length || merges.length > 0) return { steps: [] }
+    if (node.upper > CUT) return { steps: [{ kind: 'split', level: 0, key: CUT }], state: STATE }
+    return { steps: [{ kind: 'merge', slices: node.slices, level: 1 }] }
+  },
+}
+
+/** @type {Map<string, string>} */
+const rows = new Map()
+
+/**
+ * Overwrites every `step`th key, deletes the one after some of those, and deletes a range.
+ * @param {import('varve').Database} db
+ * @param {string} label
+ * @param {number} step
+ * @param {number} rangeStart
+ */
+function write(db, label, step, rangeStart) {
+  for (let index = 0; index < 300; index += step) {
+    const value = `${label} ${index} `.repeat(4)
+    db.putSync(keyAt(index), value)
+    rows.set(keyAt(index), value)
+    if (index % 5 !== 0) continue
+    db.deleteSync(keyAt(index + 1))
+    rows.delete(keyAt(index + 1))
+  }
+  db.deleteRangeSync({ gte: keyAt(rangeStart), lt: keyAt(rangeStart + 10) })
+  for (let index = rangeStart; index < rangeStart + 10; index++) rows.delete(keyAt(index))
+}
+
+/** @param {string} store */
+async function build(store) {
+  const compressed = await open(store, { compression: 'zstd' })
+  write(compressed, 'bottom', 1, 20)
+  await compressed.compact()
+  await compressed.close()
+
+  const db = await open(store, { compression: 'none', compaction: slicing })
+  write(db, 'top', 3, 150)
+  await db.flush()
+  await db.settle()
+  write(db, 'log', 11, 250)
+  const { seq } = db
+  await db.close()
+  fs.rmSync(path.join(store, 'varve.lock'))
+  return { seq, policy: slicing.name, state: STATE, rows: Object.fromEntries([...rows].sort()) }
+}
+
+const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-fixture-'))
+process.on('exit', () => fs.rmSync(scratch, { recursive: true }))
+const contents = await build(path.join(scratch, 'store'))
+fs.writeFileSync(path.join(scratch, 'contents.json'), `${JSON.stringify(contents, null, 2)}\n`)
+
+const version = fs.readFileSync(path.join(scratch, 'store/varve.manifest')).readUInt32LE(4)
+const target = fromRoot(`test/fixtures/format-${version}`)
+if (fs.existsSync(target) && !flags.includes('--force')) {
+  fail(`${target} exists. If format ${version} was never released, replace it with --force.`, 1)
+}
+fs.rmSync(target, { recursive: true, force: true })
+fs.cpSync(scratch, target, { recursive: true })
+console.log(`Wrote ${target}`)
