@@ -1,5 +1,5 @@
 // Installs and builds whatever is missing or stale.
-// Usage: node scripts/build.mjs [library] [addon] [examples]
+// Usage: node scripts/build.mjs [library] [addon] [simulator] [examples]
 import { buildAddon } from './lib/addon.mjs'
 import { installDependencies } from './lib/dependencies.mjs'
 import { fail } from './lib/run.mjs'
@@ -7,7 +7,8 @@ import { buildExamples, buildLibrary } from './lib/typescript.mjs'
 
 const steps = new Map([
   ['library', buildLibrary],
-  ['addon', buildAddon],
+  ['addon', () => buildAddon('varve')],
+  ['simulator', () => buildAddon('varve_simulated')],
   ['examples', buildExamples],
 ])
 

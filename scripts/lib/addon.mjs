@@ -11,14 +11,19 @@ function headerFlags() {
   return fs.existsSync(path.join(prefix, 'include/node/common.gypi')) ? [`--nodedir=${prefix}`] : []
 }
 
-/** Compiles what has changed in native/. VARVE_LTO=0 trades some speed for a quicker link. */
-export function buildAddon() {
+/**
+ * Compiles what has changed of a target in binding.gyp. VARVE_LTO=0 trades some speed for a
+ * quicker link.
+ * @param {'varve' | 'varve_simulated'} target
+ */
+export function buildAddon(target) {
   const lto = process.env.VARVE_LTO === '0' ? 0 : 1
   const flags = ['--loglevel=error', ...headerFlags(), '--', `-Dvarve_lto=${lto}`]
-  const settings = [flags, process.version, listFiles('native', '.cc')]
+  const sources = ['native', 'test/simulation'].map((folder) => listFiles(folder, '.cc'))
+  const settings = [flags, process.version, sources]
   whenChanged('build/configured', fingerprint(['binding.gyp'], settings), () => {
     runTool('node-gyp', ['configure', ...flags])
   })
   // Straight to make: node-gyp takes longer to start than make takes to find nothing to do.
-  runStep('make', ['--silent', `-j${jobs}`, 'BUILDTYPE=Release'], fromRoot('build'))
+  runStep('make', ['--silent', `-j${jobs}`, 'BUILDTYPE=Release', target], fromRoot('build'))
 }

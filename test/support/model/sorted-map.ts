@@ -25,6 +25,12 @@ export class SortedMap {
     return new SortedMap([...this.#rows])
   }
 
+  equals(other: SortedMap): boolean {
+    const isSame = ([key, value]: Row, at: number) =>
+      key === other.#rows[at][0] && value === other.#rows[at][1]
+    return this.#rows.length === other.#rows.length && this.#rows.every(isSame)
+  }
+
   get(key: string): string | undefined {
     const row = this.#rows[this.#position(key)]
     return row?.[0] === key ? row[1] : undefined

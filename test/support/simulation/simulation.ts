@@ -1,0 +1,51 @@
+/** Runs the whole store, library and engine, such that a seed decides all that happens. */
+import { setImmediate as turn } from 'node:timers/promises'
+import { addon } from './addon'
+import { Clock } from './clock'
+import { type Library, loadLibrary } from './library'
+
+export interface Simulation {
+  library: Library
+  clock: Clock
+  /** Sums up every switch of thread and every call on a disk so far. */
+  digest(): string
+}
+
+/** Turns of the event loop in which nothing happens: before time skips ahead, and in a hang. */
+const TURNS_UNTIL_IDLE = 4
+const TURNS_UNTIL_HUNG = 100
+
+/** Timers that only set each other off are a hang too. */
+const MAX_RUN_MS = 24 * 3600 * 1000
+
+let isRunning = false
+
+/** Steps the threads and the clock until `scenario` settles. It must not wait for the real world. */
+export async function simulate<T>(
+  seed: number,
+  scenario: (simulation: Simulation) => Promise<T>,
+): Promise<T> {
+  if (isRunning) throw new Error('A process runs one simulation at a time.')
+  isRunning = true
+  // Every run starts in the same phase of the event loop.
+  await turn()
+  addon.reset(seed)
+  const clock = new Clock()
+  const { library, unload } = loadLibrary(clock)
+  try {
+    let isOver = false
+    const outcome = scenario({ library, clock, digest: addon.digest })
+    void Promise.allSettled([outcome]).then(() => (isOver = true))
+    for (let quietTurns = 0; !isOver; await turn()) {
+      const ranThreads = addon.runThreads()
+      const ranTimer = clock.runTimer(!ranThreads && quietTurns >= TURNS_UNTIL_IDLE)
+      quietTurns = ranThreads || ranTimer ? 0 : quietTurns + 1
+      if (quietTurns > TURNS_UNTIL_HUNG || clock.now() > MAX_RUN_MS)
+        throw new Error('The run hangs: it waits for a promise that nothing will settle.')
+    }
+    return await outcome
+  } finally {
+    isRunning = false
+    unload()
+  }
+}
