@@ -76,8 +76,31 @@ class Recovery {
     std::string bytes;
     VARVE_RETURN_IF_ERROR(ReadWhole(*file, &bytes));
     VARVE_RETURN_IF_ERROR(DecodeManifest(bytes, file->path(), &stored_));
+    VARVE_RETURN_IF_ERROR(CheckNothingIsMissing(stored_.intact_bytes < bytes.size()));
     // After a kill its name may not be durable, and files are about to be removed on its word.
     return directory_.Sync();
+  }
+
+  // A file goes only once the record that drops it is durable. So if one is missing, a record that
+  // looked torn is damaged, and even a manifest that looks whole may have lost its end.
+  Status CheckNothingIsMissing(bool manifest_is_torn) const {
+    std::string missing;
+    for (const SegmentInfo& segment : stored_.marks.log.segments) {
+      if (!std::binary_search(found_.segments.begin(), found_.segments.end(), segment.number))
+        missing = SegmentName(segment.number);
+    }
+    for (const auto& [number, bytes] : TablesNamedIn(stored_.levels)) {
+      if (!std::binary_search(found_.tables.begin(), found_.tables.end(), number))
+        missing = TableName(number);
+    }
+    if (missing.empty()) return {};
+    if (manifest_is_torn) {
+      return Status::Corruption(
+          directory_.PathOf(kManifestName),
+          "its end does not verify, and the rest names " + missing + ", which is missing");
+    }
+    return Status::Corruption(directory_.PathOf(missing),
+                              std::string("it is missing, though ") + kManifestName + " names it");
   }
 
   Status CheckNothingWasStored() {
