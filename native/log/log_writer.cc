@@ -55,7 +55,9 @@ Status LogWriter::Append(Batch batch, uint64_t now_ms) {
   const Seq last_seq = batch.last_seq();
   while (!batch.empty()) {
     Status status = CatchingOutOfMemory([&] {
-      if (offset_ >= segment_bytes_) VARVE_RETURN_IF_ERROR(StartSegment(batch.first_seq()));
+      // Half a commit would stop all writes, so without a new segment this one grows instead.
+      if (offset_ >= segment_bytes_ && !StartSegment(batch.first_seq()).ok())
+        VARVE_RETURN_IF_ERROR(failure());
       const Batch frame = batch.PopUpTo(std::min<uint64_t>(kMaxFrameBytes, segment_bytes_));
       return AppendFrame(frame, batch.empty());
     });
