@@ -52,6 +52,9 @@ Status Engine::Close() {
 }
 
 Status Engine::Tidy() {
+  // Jobs that have ended may still hold the tables that they, or others, made obsolete.
+  merger_.WaitForEnded();
+  core_.executor.CatchUp(Lane::kFlush);
   VARVE_RETURN_IF_ERROR(flusher_.FlushThrough(core_.timeline->visible_seq()));
   core_.executor.CatchUp(Lane::kCleanup);
   return {};

@@ -14,23 +14,28 @@ constexpr double kFilterBitsPerKey = 14;
 }  // namespace
 
 void Flusher::Schedule() {
+  const Seq seq = core_.log->written_seq();
   // The log's sync and the table's writing can overlap. A failure stays with the log.
-  core_.executor.Post(Lane::kCleanup, [this, seq = core_.log->written_seq()] {
+  core_.executor.Post(Lane::kCleanup, [this, seq] {
     (void)CatchingOutOfMemory([&] { return core_.log->Sync(seq); });
   });
-  core_.executor.Post(Lane::kFlush, [this] {
-    (void)CatchingOutOfMemory([this] {
-      // One memtable at a time, so that each frees its log. A failure is in the view's reports.
-      Status status;
-      while (status.ok() && core_.timeline->view()->sealed_count() > 0) {
-        const Seq before = core_.timeline->view()->flushed_seq;
-        status = FlushWhile([before](const View& view) { return view.flushed_seq == before; },
-                            Log::kSync, Retry::kAfterBackoff);
-        if (status.ok()) core_.SaveAndReport(JobReport::Kind::kFlush);
-      }
-      return status;
-    });
+  // A failure is in the view's reports.
+  core_.executor.Post(Lane::kFlush, [this, seq] {
+    (void)CatchingOutOfMemory([&] { return FlushAndSaveEach(seq); });
   });
+}
+
+// One memtable at a time, so that each frees its log. Later ones have tasks of their own.
+Status Flusher::FlushAndSaveEach(Seq seq) {
+  while (core_.timeline->view()->sealed_count() > 0) {
+    const Seq before = core_.timeline->view()->flushed_seq;
+    if (before >= seq) break;
+    VARVE_RETURN_IF_ERROR(
+        FlushWhile([before](const View& view) { return view.flushed_seq == before; }, Log::kSync,
+                   Retry::kAfterBackoff));
+    core_.SaveAndReport(JobReport::Kind::kFlush);
+  }
+  return {};
 }
 
 Status Flusher::MakeRoom() {

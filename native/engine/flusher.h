@@ -28,6 +28,7 @@ class Flusher {
   enum class Log : bool { kIgnore, kSync };
   enum class Retry : bool { kAfterBackoff, kNow };
 
+  Status FlushAndSaveEach(Seq seq);
   Status FlushWhile(const std::function<bool(const View&)>& wanted, Log log, Retry retry);
   Status FlushOldest(Log log);
   Status WriteTable(const Memtable& memtable, bool tree_is_empty, std::vector<Slice>* outputs);

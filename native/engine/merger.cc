@@ -40,13 +40,14 @@ Status Merger::Submit(const Plan& plan) {
   return {};
 }
 
-Status Merger::Run(const std::shared_ptr<const Merge>& merge) {
+Status Merger::Run(std::shared_ptr<const Merge> merge) {
   const JobMeter meter(core_, JobReport::Kind::kMerge);
   std::vector<Slice> outputs;
   Status status = CatchingOutOfMemory([&] {
     return core_.WithTransferQueue(
         [&](TransferQueue& queue) { return WriteTables(*merge, queue, &outputs); });
   });
+  const std::lock_guard ending(ending_mutex_);
   (void)core_.timeline->Update([&](View& next) {
     if (status.ok()) {
       status = CatchingOutOfMemory([&] { return InstallMerge(*merge, outputs, next.tree); });
@@ -58,6 +59,8 @@ Status Merger::Run(const std::shared_ptr<const Merge>& merge) {
     core_.tables->set_live_bytes(next.tree->bytes());
     return Status();
   });
+  merge.reset();
+  outputs.clear();
   return status;
 }
 

@@ -24,15 +24,19 @@ class Merger {
   // that planners on different threads need, and with kInvalidArgument if a step is refused.
   Status Submit(const Plan& plan);
 
+  // Returns once the merges that some view shows as ended have let go of their tables.
+  void WaitForEnded() { const std::lock_guard ending(ending_mutex_); }
+
   // Makes merges give up, now and from now on.
   void Cancel() { cancelled_ = true; }
 
  private:
-  Status Run(const std::shared_ptr<const Merge>& merge);
+  Status Run(std::shared_ptr<const Merge> merge);
   Status WriteTables(const Merge& merge, TransferQueue& queue, std::vector<Slice>* outputs);
 
   Core& core_;
   std::atomic<bool> cancelled_ = false;
+  Mutex ending_mutex_;
 };
 
 }  // namespace varve

@@ -1,0 +1,18 @@
+/** Narrow races, each tried under many orders of the threads. */
+import { expect, test } from 'vitest'
+import { seeds } from './support/random'
+import { Disk } from './support/simulation/disk'
+import { simulate } from './support/simulation/simulation'
+import { indexes, TINY } from './support/stores'
+
+test.for(seeds(1))('compact() resolves after its inputs are gone, seed %i', (seed) =>
+  simulate(seed, async ({ library }) => {
+    const disk = new Disk()
+    const db = await library.open(disk.directory, TINY)
+    for (const round of indexes(1500)) {
+      await db.put('key', String(round))
+      await db.compact()
+      expect(disk.list().filter((file) => file.endsWith('.vtab'))).toHaveLength(1)
+    }
+  }),
+)
