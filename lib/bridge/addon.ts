@@ -40,8 +40,8 @@ export interface Hooks {
   shared: Buffer
   makeError(code: ErrorCode, message: string): VarveError
   complete(ticket: number, error: VarveError | undefined, result: unknown): void
-  /** Some session's tree is not as `readTree` last showed it. */
-  treeChanged(): void
+  /** The session's tree is not as `readTree` last showed it. */
+  treeChanged(session: number): void
   /** For tools that hunt open handles, to which this object is an async resource. */
   hasRef(): boolean
 }

@@ -16,7 +16,8 @@ const MAX_TICKET = 2 ** 30 - 1
 export class Connection {
   readonly calls: Calls
   readonly shared: RawBuffer = rawBuffer(SHARED_BYTES)
-  readonly treeListeners = new Set<() => void>()
+  /** By session. */
+  readonly treeListeners = new Map<number, () => void>()
   readonly #completions = new Map<number, Completion>()
   readonly #hooks: Hooks
   #lastTicket = 0
@@ -38,9 +39,7 @@ export class Connection {
         completion?.(error, result)
         this.release()
       },
-      treeChanged: () => {
-        for (const listener of this.treeListeners) listener()
-      },
+      treeChanged: (session) => this.treeListeners.get(session)?.(),
       hasRef: () => this.#holds > 0,
     }
     const calls = loadAddon().connect(this.#hooks)

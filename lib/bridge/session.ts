@@ -37,7 +37,7 @@ export class Session {
   /** The tickets that are too slow to wait for, until they are cancelled. */
   readonly #verifications = new Set<number>()
   #onCompletion: (() => void)[] = []
-  #onTreeChange: () => void = nothing
+
   #willSubmit = false
   #closed = false
 
@@ -167,9 +167,8 @@ export class Session {
 
   // The tree.
 
-  /** `listener` is also called when nothing of this session's has changed. */
   watchTree(listener: () => void): void {
-    this.#connection.treeListeners.add((this.#onTreeChange = listener))
+    this.#connection.treeListeners.set(this.#id, listener)
   }
 
   readTree(): TreeNews {
@@ -258,7 +257,7 @@ export class Session {
 
   #forget(): void {
     this.#closed = true
-    this.#connection.treeListeners.delete(this.#onTreeChange)
+    this.#connection.treeListeners.delete(this.#id)
     Session.#open.delete(this.#id)
   }
 

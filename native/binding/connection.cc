@@ -206,11 +206,8 @@ void Connection::Wake() {
     std::unique_lock lock(outcomes_mutex_);
     will_deliver_ = true;
     lock.unlock();
-    bool changed = false;
     for (const auto& session : sessions_) {
-      if (!session) continue;
-      session->reader.Pump();
-      changed = changed || session->told_generation != session->core().timeline->generation();
+      if (session) session->reader.Pump();
     }
 
     // Only those that are here now: delivering one may start a task that ends at once.
@@ -224,7 +221,11 @@ void Connection::Wake() {
       lock.lock();
     }
     lock.unlock();
-    if (changed) hooks.Get("treeChanged").As<Napi::Function>().Call({});
+    for (uint32_t id = 0; id < sessions_.size(); ++id) {
+      if (sessions_[id] &&
+          sessions_[id]->told_generation != sessions_[id]->core().timeline->generation())
+        hooks.Get("treeChanged").As<Napi::Function>().Call({Napi::Number::New(env_, id)});
+    }
   } catch (const Napi::Error& error) {
     // Either the worker is being terminated, and this does nothing, or it is a bug of ours.
     napi_fatal_exception(env_, error.Value());
