@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { RandomPolicy } from './support/model/random-policy'
 import { runModel } from './support/model/runner'
-import type { World } from './support/model/world'
+
 import { seeds } from './support/random'
 import { TINY } from './support/stores'
 
@@ -11,12 +11,8 @@ test.for(seeds(201, 202, 203))(
   'the core refuses random steps or stays right, seed %i',
   async (seed) => {
     const policy = new RandomPolicy(seed)
-    const provoke = ({ db }: World) => {
-      policy.allow(8)
-      // A refusal puts planning off, and this brings it forward.
-      return db.resume()
-    }
     const coverage = await runModel({
+      ...policy.subject(),
       seed,
       rounds: 3,
       steps: 800,
@@ -27,8 +23,6 @@ test.for(seeds(201, 202, 203))(
         compaction: policy,
         tuning: { ...TINY.tuning, threads: 3 },
       }),
-      operations: { provoke: [700, provoke] },
-      tolerates: policy.isRefusal,
     })
     expect(Object.keys(policy.accepted).sort()).toEqual([...KINDS].sort())
     expect(policy.refusals.size).toBeGreaterThanOrEqual(5)

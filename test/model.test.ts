@@ -5,6 +5,7 @@ import { type Coverage, runModel } from './support/model/runner'
 import type { World } from './support/model/world'
 import { seeds } from './support/random'
 import { MiB, TINY } from './support/stores'
+import { somePolicy } from './support/subjects'
 import { IO_ENGINES, IO_MODES, requireIo } from './support/system'
 
 function expectDeepTree(coverage: Coverage): void {
@@ -48,11 +49,7 @@ describe('random operations agree with a sorted map', () => {
         ...TINY,
         io: random.pick(['auto', 'mmap', 'buffered']),
         compression: random.pick(['auto', 'none', 'zstd']),
-        compaction: leveled({
-          ratio: random.pick([2, 3, 10]),
-          depth: random.between(1, 3),
-          filterBits: random.pick([0, 10]),
-        }),
+        compaction: somePolicy(random),
         tuning: {
           ...TINY.tuning,
           maxOpenFiles: random.pick([1, 4, 128]),

@@ -3,7 +3,7 @@ import type { Random } from '../random'
 import { KiB } from '../stores'
 
 const MAX_KEY_BYTES = 65_535
-const PLAIN_KEYS = 6000
+
 const HOT_KEYS = 8
 const EDGE_BYTES = ['\0', '\x01', 'k', '\xfe', '\xff']
 const LONG_PREFIX = 'long/'.repeat(120)
@@ -13,13 +13,15 @@ const plainKey = (index: number): string => `k${String(index).padStart(4, '0')}`
 /** Random keys, values and bounds, drawn so that they often meet. */
 export class Generator {
   readonly #random: Random
+  readonly #plainKeys: number
   readonly #noise: string
   readonly #longestKeyFillers: string[]
   #serial = 0
 
   /** As UTF-8, a character above 127 takes two bytes, which the longest keys have no room for. */
-  constructor(random: Random, isText: boolean) {
+  constructor(random: Random, isText: boolean, plainKeys = 6000) {
     this.#random = random
+    this.#plainKeys = plainKeys
     this.#noise = random.bytes(8 * KiB).toString('latin1')
     this.#longestKeyFillers = isText ? ['\0', 'k'] : ['\0', 'k', '\xff']
   }
@@ -27,7 +29,7 @@ export class Generator {
   key(): string {
     const random = this.#random
     return random.weighted<() => string>([
-      [1400, () => plainKey(random.below(PLAIN_KEYS))],
+      [1400, () => plainKey(random.below(this.#plainKeys))],
       [250, () => this.hotKey()],
       [200, () => this.#edgeBytes(random.below(4))],
       [50, () => random.pick(['\0', '\xff']).repeat(random.below(40))],
@@ -38,7 +40,7 @@ export class Generator {
 
   /** One of a few, which gather many versions. */
   hotKey(): string {
-    return plainKey((this.#random.below(HOT_KEYS) * PLAIN_KEYS) / HOT_KEYS)
+    return plainKey(this.#random.below(HOT_KEYS) * Math.floor(this.#plainKeys / HOT_KEYS))
   }
 
   longestKey(): string {
@@ -68,7 +70,7 @@ export class Generator {
   /** Bounds around a small part of the keys. */
   narrowBounds(): KeyBounds<string> {
     const random = this.#random
-    const first = random.below(PLAIN_KEYS)
+    const first = random.below(this.#plainKeys)
     const [lower, upper] = random.weighted<() => string[]>([
       [12, () => [plainKey(first), plainKey(first + random.below(80))]],
       [2, () => [this.#edgeBytes(1), '\x02']],

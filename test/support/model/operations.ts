@@ -1,49 +1,52 @@
-/** What a model run does. An operation changes the model at the moment that it calls the store. */
+/** What a run does. A write goes through `world.write`, which is how crashes know of it. */
 import { setImmediate } from 'node:timers/promises'
 import type { KeyBounds } from 'varve'
 import { KiB } from '../stores'
+import type { Change } from './journal'
 import { randomScanPlan, Scan } from './scan'
 import type { World } from './world'
 
 export type Operations = Record<string, [weight: number, run: (world: World) => unknown]>
 
-type Change = [key: string, value: string | undefined]
 type WriteMethod = 'put' | 'delete' | 'batch' | 'deleteRange'
 type ReadMethod = 'get' | 'has' | 'getMany'
 
 const MAX_HELD = 6
 
 /** Calls `method` or its Sync twin. */
-function write(world: World, method: WriteMethod, ...args: unknown[]): unknown {
+function write(world: World, change: Change, method: WriteMethod, ...args: unknown[]): unknown {
   const { db, random } = world
-  if (random.oneIn(100)) args.push({ sync: true })
-  if (random.oneIn(4)) return Reflect.apply(db[`${method}Sync`], db, args)
-  return world.perhapsAwait(Reflect.apply(db[method], db, args))
+  const twin = random.oneIn(4) ? db[`${method}Sync`] : db[method]
+  return world.write(change, (options) => Reflect.apply(twin, db, [...args, options]))
 }
 
 function change(world: World, key: string, value: string | undefined): unknown {
-  world.model.set(key, value)
-  if (value === undefined) return write(world, 'delete', world.encode(key))
-  return write(world, 'put', world.encode(key), world.encode(value))
+  const set: Change = (model) => model.set(key, value)
+  if (value === undefined) return write(world, set, 'delete', world.encode(key))
+  return write(world, set, 'put', world.encode(key), world.encode(value))
 }
 
 function batch(world: World, size: number): unknown {
   const { generate, random } = world
-  const changes = Array.from({ length: size }, (): Change => [
-    generate.key(),
-    random.oneIn(6) ? undefined : generate.value(),
-  ])
-  const operations = changes.map(([key, value]) => {
-    world.model.set(key, value)
+  const changes = Array.from({ length: size }, () => ({
+    key: generate.key(),
+    value: random.oneIn(6) ? undefined : generate.value(),
+  }))
+  const operations = changes.map(({ key, value }) => {
     if (value === undefined) return { type: 'delete', key: world.encode(key) }
     return { type: 'put', key: world.encode(key), value: world.encode(value) }
   })
-  return write(world, 'batch', operations)
+  const setAll: Change = (model) => changes.forEach(({ key, value }) => model.set(key, value))
+  return write(world, setAll, 'batch', operations)
 }
 
 function deleteRange(world: World, bounds: KeyBounds<string>): unknown {
-  world.model.deleteRange(bounds)
-  return write(world, 'deleteRange', world.encodeBounds(bounds))
+  const remove: Change = (model) => model.deleteRange(bounds)
+  return write(world, remove, 'deleteRange', world.encodeBounds(bounds))
+}
+
+function compact(world: World, bounds: KeyBounds<string>): Promise<void> {
+  return world.durably(() => world.db.compact(world.encodeBounds(bounds))).catch(world.noteFailure)
 }
 
 /** Calls `method` or its Sync twin, on the store or a snapshot. */
@@ -86,7 +89,7 @@ async function pileUpVersions(world: World): Promise<void> {
     await change(world, key, random.oneIn(8) ? undefined : generate.value(3 * KiB))
     pinned.push({ view: db.snapshot(), value: model.get(key) })
   }
-  await db.compact(world.encodeBounds({ gte: key, lte: key })).catch(world.noteFailure)
+  await compact(world, { gte: key, lte: key })
   for (const { view, value } of pinned) {
     const options = { ...world.encodeBounds({ gte: key, lte: key }), reverse: random.oneIn(2) }
     world.agree(await view.get(world.encode(key)), value, ['get', key])
@@ -140,7 +143,17 @@ export const READS: Operations = {
 export const UPKEEP: Operations = {
   turnEventLoop: [40, () => setImmediate()],
   catchUp: [20, (w) => w.catchUp()],
-  flush: [6, (w) => w.perhapsAwait(w.db.flush())],
-  compact: [2, (w) => w.db.compact(w.encodeBounds(w.generate.bounds())).catch(w.noteFailure)],
+  sync: [3, (w) => w.perhapsAwait(w.durably(() => w.db.sync()))],
+  flush: [6, (w) => w.perhapsAwait(w.durably(() => w.db.flush()))],
+  compact: [2, (w) => compact(w, w.generate.bounds())],
   settle: [3, (w) => w.db.settle().catch(w.noteFailure)],
+}
+
+export const STANDARD: Operations = { ...WRITES, ...READS, ...UPKEEP }
+
+/** The standard operations that `weights` names, with those weights. */
+export function reweighted(weights: Record<string, number>): Operations {
+  return Object.fromEntries(
+    Object.entries(weights).map(([name, weight]) => [name, [weight, STANDARD[name][1]]]),
+  )
 }

@@ -3,6 +3,8 @@ import { ALL_KEYS, type KeyRange, type Plan, type Policy, type Step } from 'varv
 import type { Slice, TreeView } from 'varve/policies'
 import { Random } from '../random'
 import { KiB } from '../stores'
+import type { Operations } from './operations'
+import type { World } from './world'
 
 const MAX_LEVELS = 6
 
@@ -24,15 +26,21 @@ export class RandomPolicy implements Policy {
     this.#random = new Random(~seed)
   }
 
-  /** It idles otherwise, so that the store can settle. */
-  allow(plans: number): void {
-    this.#plansLeft = plans
+  /** What a run needs to use it. It idles unless provoked, so that the store can settle. */
+  subject() {
+    const provoke = ({ db }: World) => {
+      this.#plansLeft = 8
+      // A refusal puts planning off, and this brings it forward.
+      return db.resume()
+    }
+    const operations: Operations = { provoke: [700, provoke] }
+    return { options: { compaction: this }, operations, tolerates: this.#isRefusal }
   }
 
   /**
    * Whether `error` is the core refusing a step, or discarding a merge that an edit has undercut.
    */
-  readonly isRefusal = ({ message }: VarveError): boolean => {
+  readonly #isRefusal = ({ message }: VarveError): boolean => {
     const reason = /(?:was refused|A merge was discarded): (.*)/.exec(message)?.[1]
     if (reason) this.refusals.add(reason.replace(/\d+/g, 'N'))
     return reason !== undefined

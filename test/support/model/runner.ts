@@ -5,11 +5,12 @@
  *
  *     await runModel({ seed, options: { ...TINY, compaction: mine() }, operations: { count } })
  *
- * A seed repeats the operations, though not the timing of background flushes and merges.
+ * On a real disk a seed repeats the operations, though not the timing of flushes and merges.
  */
 import type { Stats } from 'varve'
 import { tempDirectory } from '../stores'
-import { checkEverything, type Operations, READS, UPKEEP, WRITES } from './operations'
+import { tally } from '../tally'
+import { checkEverything, type Operations, STANDARD } from './operations'
 import { type Setup, World } from './world'
 
 export interface Run extends Setup {
@@ -18,6 +19,8 @@ export interface Run extends Setup {
   /** How many times the store is opened, and how many operations it gets each time. */
   rounds?: number
   steps?: number
+  /** Has the tests that try every call or every damage try one in this many. */
+  stride?: number
 }
 
 /** Evidence that the run reached what it was meant to. */
@@ -30,37 +33,60 @@ export interface Coverage {
   levelsWithData: number
 }
 
-export async function runModel(run: Run): Promise<Coverage> {
-  const { seed, operations, rounds = 2, steps = 650 } = run
-  const choices = Object.entries({ ...WRITES, ...READS, ...UPKEEP, ...operations }).map(
+/** Takes `steps` operations, or until `isDone`. */
+export async function play(
+  world: World,
+  operations: Operations,
+  steps: number,
+  isDone = () => false,
+): Promise<void> {
+  const choices = Object.entries(operations).map(
     ([name, [weight, operation]]) => [weight, { name, operation }] as const,
   )
-  const world = new World(tempDirectory(), run)
-  let levelsWithData = 0
-  try {
-    await world.open()
-    for (let round = 0; round < rounds; round++) {
-      for (let step = 0; step < steps; step++) {
-        const { name, operation } = world.random.weighted(choices)
-        world.label = `${name} (round ${round}, step ${step})`
-        // Even awaiting nothing would end the round of microtasks, and so commit pending writes.
-        const outcome = operation(world)
-        if (outcome instanceof Promise) await outcome
-        world.throwIfFailed()
-        if (step % 50 > 0) continue
-        const levels = world.db.stats().levels.filter(({ slices }) => slices > 0)
-        levelsWithData = Math.max(levelsWithData, levels.length)
-      }
-      world.label = `the reopen after round ${round}`
-      if (world.random.oneIn(2)) await checkEverything(world)
-      await world.close()
-      await world.open()
-      await checkEverything(world)
+  for (let step = 0; step < steps && !isDone(); step++) {
+    const { name, operation } = world.random.weighted(choices)
+    world.label = `${name} (open ${world.history.length}, step ${step})`
+    try {
+      // Even awaiting nothing would end the round of microtasks, and so commit pending writes.
+      const outcome = operation(world)
+      if (outcome instanceof Promise) await outcome
+    } catch (error) {
+      world.noteFailure(error)
     }
+    world.throwIfFailed()
+  }
+}
+
+/** Has a failure of `work` say where it happened and how to see it again. */
+export async function replayable<T>(seed: number, where: () => string, work: () => Promise<T>) {
+  try {
+    return await work()
   } catch (cause) {
-    throw new Error(`The run failed at ${world.label}. Replay with VARVE_SEED=${seed}`, { cause })
-  } finally {
-    await world.db?.close()
+    throw new Error(`The run failed at ${where()}. Replay with VARVE_SEED=${seed}`, { cause })
+  }
+}
+
+async function reopen(world: World): Promise<void> {
+  await world.close()
+  await world.open()
+}
+
+/** Opens the world's store, and plays rounds on it with a `restart` after each. */
+export async function playRounds(world: World, run: Run, restart = reopen): Promise<Coverage> {
+  const { operations, rounds = 2, steps = 650 } = run
+  let levelsWithData = 0
+  const countLevels = () => {
+    const levels = world.db.stats().levels.filter(({ slices }) => slices > 0)
+    levelsWithData = Math.max(levelsWithData, levels.length)
+  }
+  await world.open()
+  for (let round = 0; round < rounds; round++) {
+    await play(world, { ...STANDARD, countLevels: [40, countLevels], ...operations }, steps)
+    world.label = `the restart after round ${round}`
+    countLevels()
+    if (world.random.oneIn(2)) await checkEverything(world)
+    await restart(world)
+    await checkEverything(world)
   }
   const total = (of: (stats: Stats) => number) =>
     world.history.reduce((sum, stats) => sum + of(stats), 0)
@@ -70,5 +96,19 @@ export async function runModel(run: Run): Promise<Coverage> {
     mergedBytes: total(({ written }) => written.merge),
     deviceReads: total(({ reads }) => reads.deviceReads),
     levelsWithData,
+  }
+}
+
+export async function runModel(run: Run): Promise<Coverage> {
+  const world = new World({ directory: tempDirectory() }, run)
+  tally({ 'model runs': 1 })
+  try {
+    return await replayable(
+      run.seed,
+      () => world.label,
+      () => playRounds(world, run),
+    )
+  } finally {
+    await world.db?.close()
   }
 }

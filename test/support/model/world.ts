@@ -2,6 +2,7 @@ import { type Database, type KeyBounds, open, type OpenOptions, type Snapshot } 
 import type { Stats, VarveError, View } from 'varve'
 import { Random } from '../random'
 import { Generator } from './generator'
+import { type Change, Journal } from './journal'
 import type { Scan } from './scan'
 import { SortedMap } from './sorted-map'
 
@@ -20,8 +21,23 @@ export interface Setup {
   options: OpenOptions | ((random: Random) => OpenOptions)
   /** Uses the 'utf8' encodings, not 'buffer'. */
   text?: boolean
-  /** Whether a background failure is meant to happen. Any other fails the run. */
+  /** How many plain keys there are to choose from. */
+  keys?: number
+  /** How seldom a write asks for `sync`. */
+  syncOneIn?: number
+  /** Whether a failure is meant to happen. Any other fails the run. */
   tolerates?(error: VarveError): boolean
+  /** Whether writes are among the things that may fail. */
+  writesFail?: boolean
+  /** Takes every answer, which is then not compared with the model's. */
+  onAnswer?(about: unknown, actual: unknown): void
+}
+
+/** Where a store is kept: a real directory or a simulated one. */
+export interface Place {
+  directory: string
+  /** How many mutating calls its disk has had, if that is known. */
+  moment?: number
 }
 
 function abridge(value: unknown): string {
@@ -32,47 +48,79 @@ function abridge(value: unknown): string {
 
 /** A store beside its model, and everything that a run has open on it. */
 export class World {
+  readonly setup: Setup
   readonly random: Random
   readonly generate: Generator
-  readonly model = new SortedMap()
   readonly snapshots: Source<Snapshot<Datum, Datum>>[] = []
   readonly scans: Scan[] = []
   /** The stats before each close. */
   readonly history: Stats[] = []
+  place!: Place
+  model!: SortedMap
+  journal!: Journal
   db!: Database<Datum, Datum>
   /** Names the operation under way. */
   label = ''
 
-  readonly #directory: string
-  readonly #setup: Setup
+  readonly #open: typeof open
   readonly #pending: Promise<unknown>[] = []
   #failure: Error | undefined
+  #modelIsStale = false
 
-  constructor(directory: string, setup: Setup) {
-    this.#directory = directory
-    this.#setup = setup
+  constructor(place: Place, setup: Setup, library = { open }) {
+    this.setup = setup
+    this.#open = library.open
     this.random = new Random(setup.seed)
-    this.generate = new Generator(this.random, setup.text ?? false)
+    this.generate = new Generator(this.random, setup.text ?? false, setup.keys)
+    this.moveTo(place, new SortedMap())
   }
 
-  async open(): Promise<void> {
-    const { options, text } = this.#setup
+  /** Turns to the store at `place`, which holds `model` durably. */
+  moveTo(place: Place, model: SortedMap): void {
+    this.place = place
+    this.model = model.copy()
+    this.journal = new Journal(model, () => place.moment ?? 0)
+  }
+
+  /** Opens any store as this run would. */
+  async openAt({ directory }: Place, overrides?: OpenOptions): Promise<Database<Datum, Datum>> {
+    const { options, text } = this.setup
     const encoding = text ? 'utf8' : 'buffer'
-    this.db = (await open(this.#directory, {
+    const db = await this.#open(directory, {
       ...(typeof options === 'function' ? options(this.random) : options),
       keyEncoding: encoding,
       valueEncoding: encoding,
-    })) as Database<Datum, Datum>
-    this.db.on('error', this.noteFailure)
+      ...overrides,
+    })
+    return (db as Database<Datum, Datum>).on('error', this.noteFailure)
+  }
+
+  async open(): Promise<void> {
+    this.db = await this.openAt(this.place)
   }
 
   /** Leaves pending reads and writes for the store to finish. */
   async close(): Promise<void> {
     this.history.push(this.db.stats())
     this.snapshots.length = this.scans.length = 0
-    if (this.random.oneIn(2)) this.db.closeSync()
-    else await this.db.close()
+    await this.durably(async () => (this.random.oneIn(2) ? this.db.closeSync() : this.db.close()))
     await this.catchUp()
+  }
+
+  /** Makes `change` to the model, as `call` does to the store. */
+  write(change: Change, call: (options: { sync: boolean }) => unknown): unknown {
+    const sync = this.random.oneIn(this.setup.syncOneIn ?? 100)
+    if (sync && this.setup.writesFail) return this.#writeAlone(change, () => call({ sync }))
+    const outcome = this.#record(change, sync, () => call({ sync }))
+    return outcome && this.perhapsAwait(outcome)
+  }
+
+  /** For a call that makes all earlier writes survive a power cut. */
+  async durably(call: () => Promise<unknown>): Promise<void> {
+    const { journal } = this
+    const { length } = journal
+    await call()
+    journal.secure(length)
   }
 
   /** The store, or one of its snapshots. */
@@ -82,7 +130,7 @@ export class World {
   }
 
   encode(text: string): Datum {
-    return this.#setup.text ? text : Buffer.from(text, 'latin1')
+    return this.setup.text ? text : Buffer.from(text, 'latin1')
   }
 
   encodeBounds(bounds: KeyBounds<string>): KeyBounds<Datum> {
@@ -91,14 +139,18 @@ export class World {
 
   /** Compares a result with the model's. `about` describes the call. */
   agree(actual: unknown, expected: unknown, about: unknown): void {
-    if (this.#isSame(actual, expected)) return
+    if (this.setup.onAnswer) this.setup.onAnswer(about, actual)
+    else if (!this.isSame(actual, expected)) throw this.disagreement(actual, expected, about)
+  }
+
+  disagreement(actual: unknown, expected: unknown, about: unknown): Error {
     const decode = (value: unknown): unknown =>
       Buffer.isBuffer(value)
         ? value.toString('latin1')
         : Array.isArray(value)
           ? value.map(decode)
           : value
-    throw new Error(
+    return new Error(
       `${abridge(about)} gave ${abridge(decode(actual))}, but the model has ${abridge(expected)}`,
     )
   }
@@ -107,32 +159,64 @@ export class World {
   perhapsAwait(promise: Promise<unknown>): Promise<unknown> | undefined {
     if (this.random.oneIn(3)) return promise
     const { label } = this
-    const failed = (cause: unknown) => (this.#failure ??= new Error(`${label} failed`, { cause }))
-    this.#pending.push(promise.catch(failed))
+    this.#pending.push(promise.catch((error) => this.noteFailure(error, label)))
   }
 
+  /** Waits for all that is pending. The model then lacks the writes that failed. */
   async catchUp(): Promise<void> {
     await Promise.all(this.#pending.splice(0))
+    if (this.#modelIsStale) this.model = this.journal.stateAfter().copy()
+    this.#modelIsStale = false
     this.throwIfFailed()
   }
 
-  readonly noteFailure = (error: VarveError): void => {
-    if (!this.#setup.tolerates?.(error)) this.#failure ??= error
+  readonly noteFailure = (cause: VarveError, label = this.label): void => {
+    if (!this.setup.tolerates?.(cause)) this.#failure ??= new Error(`${label} failed`, { cause })
   }
 
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure
   }
 
-  #isSame(actual: unknown, expected: unknown): boolean {
+  isSame(actual: unknown, expected: unknown): boolean {
     if (Array.isArray(expected)) {
       return (
         Array.isArray(actual) &&
         actual.length === expected.length &&
-        expected.every((item, at) => this.#isSame(actual[at], item))
+        expected.every((item, at) => this.isSame(actual[at], item))
       )
     }
-    if (typeof expected !== 'string' || this.#setup.text) return actual === expected
+    if (typeof expected !== 'string' || this.setup.text) return actual === expected
     return Buffer.isBuffer(actual) && actual.toString('latin1') === expected
+  }
+
+  /** `tookEffect` is asked if the call fails. */
+  #record(change: Change, sync: boolean, call: () => unknown, tookEffect = () => false) {
+    const { journal } = this
+    const index = journal.add(change)
+    change(this.model)
+    const succeed = () => {
+      journal.acknowledge(index)
+      if (sync) journal.secure(index + 1)
+    }
+    const fail = (error: unknown): never => {
+      if (!tookEffect()) journal.fail(index)
+      this.#modelIsStale = true
+      throw error
+    }
+    try {
+      const outcome = call()
+      if (outcome instanceof Promise) return outcome.then(succeed, fail)
+    } catch (error) {
+      fail(error)
+    }
+    succeed()
+  }
+
+  /** A write whose sync fails has taken effect, and only the sequence number tells. */
+  async #writeAlone(change: Change, call: () => unknown): Promise<void> {
+    await this.catchUp()
+    const { seq } = this.db
+    await this.#record(change, true, call, () => this.db.seq !== seq)
   }
 }

@@ -1,0 +1,19 @@
+import { expect, test } from 'vitest'
+import { simulateModel } from './support/faults/crashes'
+import { MiB } from './support/stores'
+import { cases } from './support/subjects'
+import { tally } from './support/tally'
+
+test.for(cases(2))('threads in any order, and crashes: $name, seed $seed', async ({ run }) => {
+  const coverage = await simulateModel(run())
+  tally({ 'simulated model runs': 1 })
+  expect(coverage.flushedBytes + coverage.mergedBytes).toBeGreaterThan(MiB / 4)
+})
+
+test.for(cases())('a seed replays exactly: $name, seed $seed', async ({ run, seed }) => {
+  const digestOf = async (seed: number) =>
+    (await simulateModel({ ...run(), seed, rounds: 3 })).digest
+  const first = await digestOf(seed)
+  expect(await digestOf(seed + 1)).not.toBe(first)
+  expect(await digestOf(seed)).toBe(first)
+})

@@ -1,0 +1,140 @@
+/** Flips a byte in, truncates or removes each file of a store: closed, killed or open. */
+import type { OpenOptions, VarveError } from 'varve'
+import { play, replayable, type Run } from '../model/runner'
+import { World } from '../model/world'
+import { indexes } from '../stores'
+import { blames, checkDamaged, checkReads } from './damaged-reads'
+import { type Damage, inflict, listDamage, realVolume, type Volume } from './volume'
+import { BRIEF, BRIEF_WRITES, briefly, inSimulation, playBriefly, sample } from './workload'
+
+/** An open writes the manifest afresh and starts a segment, so a store has many of one or the other. */
+export const HISTORIES = ['many records', 'many segments'] as const
+
+export interface DamageRun extends Run {
+  history: (typeof HISTORIES)[number]
+  /** How many bytes of each file to try. */
+  flips: number
+  isReal?: boolean
+}
+
+/** Tries one damage on a copy of the store, and tells whether a read or the open noticed. */
+type Trial = (copy: Volume, damage: Damage, strike: () => void) => Promise<boolean>
+
+/** Is given the open store, and says what to damage and how to judge it. */
+type Scenario = (world: World, volume: Volume) => Promise<[original: Volume, trial: Trial]>
+
+/** Leaves the store open, with data on several levels, and all of it recorded in the manifest. */
+async function fillForDamage(world: World, run: DamageRun): Promise<void> {
+  await world.open()
+  await playBriefly(world, { ...BRIEF, ...run.operations }, run.steps ?? 60)
+  await world.durably(() => world.db.flush())
+  for (let opens = run.history === 'many segments' ? 2 : 0; opens > 0; opens--) {
+    await writeLittle(world)
+    await world.close()
+    await world.open()
+  }
+}
+
+async function writeLittle(world: World): Promise<void> {
+  await play(world, { put: BRIEF_WRITES.put, deleteRange: BRIEF_WRITES.deleteRange }, 8)
+  await world.catchUp()
+}
+
+function tryEveryDamage(given: DamageRun, scenario: Scenario) {
+  let current: Damage | undefined
+  // Merges meet the damage too.
+  const tolerates = (error: VarveError) =>
+    !!((current && blames(error, current)) || given.tolerates?.(error))
+  const run = { ...given, ...briefly(given), tolerates }
+
+  async function tryAll(world: World, volume: Volume) {
+    await fillForDamage(world, run)
+    const [original, trial] = await scenario(world, volume)
+    const counts = { tried: 0, noticed: 0 }
+    for (const damage of sample(run, listDamage(original, run.flips, world.random))) {
+      world.label = `a ${damage.kind} of ${damage.file} at ${damage.offset}`
+      current = damage
+      const copy = original.copy()
+      if (await trial(copy, damage, () => inflict(copy, damage, world.random))) counts.noticed++
+      counts.tried++
+      copy.release()
+      world.throwIfFailed()
+    }
+    return counts
+  }
+
+  if (!run.isReal) return inSimulation(run, tryAll)
+  const volume = realVolume()
+  const world = new World(volume, run)
+  return replayable(
+    run.seed,
+    () => world.label,
+    () => tryAll(world, volume),
+  )
+}
+
+export function damageClosedStore(run: DamageRun) {
+  return tryEveryDamage(run, async (world, volume) => {
+    await writeLittle(world)
+    await world.close()
+    const trial: Trial = (copy, damage, strike) => {
+      strike()
+      return checkDamaged(world, copy, [world.model], damage)
+    }
+    return [volume, trial]
+  })
+}
+
+/**
+ * Only a later commit records that the log was synced. So damage to the last one is a torn tail,
+ * and so is a truncation, which takes the later commits with it.
+ */
+export function damageKilledStore(run: DamageRun) {
+  return tryEveryDamage(run, async (world, volume) => {
+    const { journal } = world
+    const recorded = journal.length
+    await writeLittle(world)
+    const sinceRecorded = indexes(journal.length - recorded + 1).map((more) =>
+      journal.stateAfter(recorded + more),
+    )
+    await world.db.sync()
+    const synced = world.model.copy()
+    world.db.putSync(world.encode('last'), world.encode('commit'))
+    world.model.set('last', 'commit')
+    const killed = volume.copy()
+    const lastSegment = killed.list().findLast((file) => file.endsWith('.vlog'))
+    await world.close()
+    const trial: Trial = (copy, damage, strike) => {
+      strike()
+      const losesTail = damage.kind === 'truncate' && damage.file === lastSegment
+      return checkDamaged(
+        world,
+        copy,
+        [...(losesTail ? sinceRecorded : [synced]), world.model],
+        damage,
+      )
+    }
+    return [killed, trial]
+  })
+}
+
+/** A merge must not pass the damage on under a good checksum, nor drop what it cannot read. */
+export function damageOpenStore(run: DamageRun, options: OpenOptions) {
+  return tryEveryDamage(run, async (world, volume) => {
+    await writeLittle(world)
+    await world.close()
+    const trial: Trial = async (copy, damage, strike) => {
+      const db = await world.openAt(copy, options)
+      if (copy.list().includes(damage.file)) strike()
+      const noticed = await checkReads(world, db, world.model, damage)
+      if (world.random.oneIn(2)) {
+        await db.compact().catch(world.noteFailure)
+        await checkReads(world, db, world.model, damage)
+      }
+      await db.close()
+      await checkDamaged(world, copy, [world.model], damage)
+      return noticed
+    }
+    return [volume, trial]
+  })
+}

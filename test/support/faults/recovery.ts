@@ -1,0 +1,44 @@
+/** What must hold of a store that has crashed. */
+import type { Database } from 'varve'
+import type { SortedMap } from '../model/sorted-map'
+import type { Datum, World } from '../model/world'
+import type { Disk } from '../simulation/disk'
+
+/** The one of `outcomes` that `db` holds. */
+export function identify(world: World, db: Database<Datum, Datum>, outcomes: SortedMap[]) {
+  const rows = db.range().toArray()
+  const found = outcomes.findLast((outcome) => world.isSame(rows, outcome.rows()))
+  if (found) return found
+  const newest = outcomes.at(-1)!.rows()
+  const at = [...newest, undefined].findIndex((row, index) => !world.isSame(rows[index], row))
+  throw world.disagreement(
+    rows[at],
+    newest[at],
+    `Of ${outcomes.length} states none fits: row ${at}`,
+  )
+}
+
+/** Opens the store on `disk`, which it uses up, and finds it in one of `outcomes`. */
+export async function checkContents(world: World, disk: Disk, outcomes: SortedMap[]) {
+  const db = await world.openAt(disk)
+  identify(world, db, outcomes)
+  db.closeSync()
+  disk.release()
+}
+
+/**
+ * The same, and then the store must take a write. What it showed must outlast a further power cut,
+ * with that write. Gives an image of the disk from after each mutating call of the recovery.
+ */
+export async function checkRecovery(world: World, disk: Disk, outcomes: SortedMap[]) {
+  let db!: Database<Datum, Datum>
+  const images = await disk.imagesOf(async () => (db = await world.openAt(disk)))
+  const state = identify(world, db, outcomes).copy()
+  const [key, value] = [world.generate.key(), world.generate.value()]
+  state.set(key, value)
+  db.putSync(world.encode(key), world.encode(value), { sync: true })
+  await checkContents(world, disk.after('power cut'), [state])
+  db.closeSync()
+  disk.release()
+  return images
+}

@@ -1,0 +1,72 @@
+/**
+ * What the simulated model, crash, fault and damage tests run on. A policy or a feature joins all
+ * of them with one entry here: its `options`, and any `operations` of its own. A `stride` keeps
+ * it quick, and each seed then tries other points.
+ */
+import type { OpenOptions } from 'varve'
+import { leveled } from 'varve/policies'
+import { RandomPolicy } from './model/random-policy'
+import type { Run } from './model/runner'
+import { type Random, seeds } from './random'
+import { KiB, MiB, TINY } from './stores'
+
+type Subject = Omit<Run, 'seed' | 'options'> & { options?: OpenOptions }
+
+const SUBJECTS: Record<string, (seed: number) => Subject> = {
+  leveled: () => ({ options: { compaction: leveled({ ratio: 3, depth: 2 }) } }),
+  'random steps': (seed) => ({ ...new RandomPolicy(seed).subject(), stride: 3 }),
+  // The log writes zeros ahead only in large segments that are synced often.
+  'synced writes': () => ({
+    syncOneIn: 1,
+    stride: 3,
+    options: { memory: 4 * MiB, tuning: { memtableBytes: MiB, segmentBytes: 600 * KiB } },
+  }),
+}
+
+/** For the metamorphic test: any policy, with any of its parameters. */
+export function somePolicy(random: Random): OpenOptions['compaction'] {
+  return leveled({
+    ratio: random.pick([2, 3, 10]),
+    depth: random.between(1, 3),
+    filterBits: random.pick([0, 10]),
+  })
+}
+
+function someOptions(random: Random, own: OpenOptions = {}): OpenOptions {
+  return {
+    ...TINY,
+    io: random.pick(['auto', 'mmap', 'direct', 'buffered']),
+    compression: random.pick(['none', 'zstd']),
+    ...own,
+    tuning: {
+      ...TINY.tuning,
+      maxOpenFiles: random.pick([2, 128]),
+      threads: random.between(1, 3),
+      ...own.tuning,
+    },
+  }
+}
+
+/** For the tests that try every call or every damage. */
+export const EXHAUSTIVE = { timeout: 600_000 }
+
+export interface Case {
+  name: string
+  seed: number
+  /** Makes it anew each time, since a policy may have state. */
+  run(): Run
+}
+
+/** Each subject with each of `count` seeds. */
+export function cases(count = 1): Case[] {
+  return Object.entries(SUBJECTS).flatMap(([name, make], index) =>
+    seeds(...Array.from({ length: count }, (_, at) => 1 + index * count + at)).map((seed) => ({
+      name,
+      seed,
+      run() {
+        const subject = make(seed)
+        return { ...subject, seed, options: (random) => someOptions(random, subject.options) }
+      },
+    })),
+  )
+}
