@@ -1,5 +1,7 @@
 #include "repair/log_check.h"
 
+#include <ranges>
+
 #include "log/segment_reader.h"
 
 namespace varve {
@@ -30,9 +32,9 @@ Status ForEachFrame(const Subject& store, SegmentReader& reader, const SegmentSp
 // Each segment ends where any later one begins, whatever else is in its file.
 void SetEnds(std::vector<SegmentSpan>& segments) {
   Seq end_seq = kMaxSeq;
-  for (auto span = segments.rbegin(); span != segments.rend(); ++span) {
-    span->end_seq = end_seq;
-    if (span->was_started) end_seq = std::min(end_seq, span->first_seq);
+  for (SegmentSpan& span : std::views::reverse(segments)) {
+    span.end_seq = end_seq;
+    if (span.was_started) end_seq = std::min(end_seq, span.first_seq);
   }
 }
 

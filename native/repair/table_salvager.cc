@@ -36,17 +36,16 @@ Status TableSalvager::FromTable(const TableFile& damaged, std::shared_ptr<const 
         return Status();
       },
       &findings));
-  contents.tombstones = std::move(findings.tombstones);
+  contents.tombstones = findings.tombstones;
   contents.options.compress = findings.compressed;
   contents.options.oldest_time_ms = findings.oldest_time_ms;
-  *lost = std::move(findings.lost);
 
   std::vector<Slice> written;
   VARVE_RETURN_IF_ERROR(Write(
       std::move(contents),
       [&](const EntryVisitor& add) { return CheckTable(store_, damaged, add, &findings); },
       &written));
-  lost->insert(lost->end(), findings.lost.begin(), findings.lost.end());
+  *lost = std::move(findings.lost);
   *saved = written.empty() ? nullptr : written.front().table;
   return {};
 }
