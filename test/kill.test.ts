@@ -8,6 +8,7 @@ import { type Child, type Program, startChild } from './support/elsewhere'
 import { Random, seeds } from './support/random'
 import { MiB, tempDirectory, TINY } from './support/stores'
 import { requireIo, requireStrace } from './support/system'
+import { tally } from './support/tally'
 import { commitAt, Model } from './support/workload'
 
 /** Each kind of moment comes twice. */
@@ -197,6 +198,7 @@ test.for(runs)(
       const child = startChild(writeUntilKilled, life, wrapper)
       await arrives(child).catch(() => undefined)
       child.process.kill('SIGKILL')
+      tally({ 'real kills': 1 })
       const { reports, ...outcome } = await child.ended
       expect(outcome).toEqual({ code: null, signal: 'SIGKILL', stderr: '' })
 

@@ -1,9 +1,12 @@
 /** Flips a byte in, truncates or removes each file of a store: closed, killed or open. */
 import type { OpenOptions, VarveError } from 'varve'
 import { play, replayable, type Run } from '../model/runner'
+import type { SortedMap } from '../model/sorted-map'
 import { World } from '../model/world'
+import type { Disk } from '../simulation/disk'
 import { indexes } from '../stores'
 import { blames, checkDamaged, checkReads } from './damaged-reads'
+import { checkRepair, checkVerdict, interruptRepair } from './repairs'
 import { type Damage, inflict, listDamage, realVolume, type Volume } from './volume'
 import { BRIEF, BRIEF_WRITES, briefly, inSimulation, playBriefly, sample } from './workload'
 
@@ -55,7 +58,13 @@ function tryEveryDamage(given: DamageRun, scenario: Scenario) {
       world.label = `a ${damage.kind} of ${damage.file} at ${damage.offset}`
       current = damage
       const copy = original.copy()
-      if (await trial(copy, damage, () => inflict(copy, damage, world.random))) counts.noticed++
+      if (
+        await trial(copy, damage, () => inflict(copy, damage, world.random)).catch((e) => {
+          if (!process.env.ALL) throw e
+          console.log(world.label, '::', e.message.slice(0, 600).replace(/\s+/g, ' '))
+        })
+      )
+        counts.noticed++
       counts.tried++
       copy.release()
       world.throwIfFailed()
@@ -73,13 +82,29 @@ function tryEveryDamage(given: DamageRun, scenario: Scenario) {
   )
 }
 
+/** Reads the damaged store, verifies a copy of it, and now and then repairs that. */
+async function judge(
+  world: World,
+  damaged: Volume,
+  outcomes: SortedMap[],
+  damage: Damage,
+  mustShow: boolean,
+) {
+  const copy = damaged.copy()
+  const noticed = await checkDamaged(world, damaged, outcomes, damage)
+  checkVerdict(await world.library.verify(copy.directory), damage, noticed || mustShow)
+  if (world.random.oneIn(2)) await checkRepair(world, copy, outcomes)
+  copy.release()
+  return noticed
+}
+
 export function damageClosedStore(run: DamageRun) {
   return tryEveryDamage(run, async (world, volume) => {
     await writeLittle(world)
     await world.close()
     const trial: Trial = (copy, damage, strike) => {
       strike()
-      return checkDamaged(world, copy, [world.model], damage)
+      return judge(world, copy, [world.model], damage, damage.file.endsWith('.vtab'))
     }
     return [volume, trial]
   })
@@ -107,12 +132,9 @@ export function damageKilledStore(run: DamageRun) {
     const trial: Trial = (copy, damage, strike) => {
       strike()
       const losesTail = damage.kind === 'truncate' && damage.file === lastSegment
-      return checkDamaged(
-        world,
-        copy,
-        [...(losesTail ? sinceRecorded : [synced]), world.model],
-        damage,
-      )
+      const outcomes = [...(losesTail ? sinceRecorded : [synced]), world.model]
+      // A kill may leave tables that nothing names.
+      return judge(world, copy, outcomes, damage, false)
     }
     return [killed, trial]
   })
@@ -127,6 +149,7 @@ export function damageOpenStore(run: DamageRun, options: OpenOptions) {
       const db = await world.openAt(copy, options)
       if (copy.list().includes(damage.file)) strike()
       const noticed = await checkReads(world, db, world.model, damage)
+      checkVerdict(await db.verify(), damage, noticed)
       if (world.random.oneIn(2)) {
         await db.compact().catch(world.noteFailure)
         await checkReads(world, db, world.model, damage)
@@ -137,4 +160,20 @@ export function damageOpenStore(run: DamageRun, options: OpenOptions) {
     }
     return [volume, trial]
   })
+}
+
+/** Simulated only. Gives how many interruptions it tried. */
+export async function damageAndInterruptRepair(run: DamageRun): Promise<number> {
+  let interruptions = 0
+  await tryEveryDamage(run, async (world, volume) => {
+    await writeLittle(world)
+    await world.close()
+    const trial: Trial = async (copy, _, strike) => {
+      strike()
+      interruptions += await interruptRepair(world, copy as Disk, [world.model])
+      return true
+    }
+    return [volume, trial]
+  })
+  return interruptions
 }

@@ -5,7 +5,7 @@ import { checkEverything, type Operations } from '../model/operations'
 import { play, type Run } from '../model/runner'
 import type { SortedMap } from '../model/sorted-map'
 import type { World } from '../model/world'
-import type { Call, DiskError } from '../simulation/addon'
+import { type Call, CODES, type DiskError } from '../simulation/addon'
 import type { Clock } from '../simulation/clock'
 import type { Disk } from '../simulation/disk'
 import { checkContents, checkRecovery, identify } from './recovery'
@@ -27,9 +27,6 @@ interface Fault {
   /** Whether it goes on until the disk is healed. */
   lasts: boolean
 }
-
-/** A short transfer is no failure. */
-const CODES = { EIO: 'VARVE_IO', ENOSPC: 'VARVE_NO_SPACE', EMFILE: 'VARVE_IO', short: undefined }
 
 const STEPS_AFTER_FAULT = 6
 const CALLS_IN_RESUME = 25

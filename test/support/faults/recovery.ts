@@ -1,4 +1,5 @@
 /** What must hold of a store that has crashed. */
+import { deepEqual } from 'node:assert/strict'
 import type { Database } from 'varve'
 import type { SortedMap } from '../model/sorted-map'
 import type { Datum, World } from '../model/world'
@@ -26,11 +27,21 @@ export async function checkContents(world: World, disk: Disk, outcomes: SortedMa
   disk.release()
 }
 
+/** What a crash leaves is not damage. */
+async function checkVerifies(world: World, disk: Disk): Promise<void> {
+  const found = await world.library.verify(disk.directory).catch((error) => {
+    if (error.code !== 'VARVE_NOT_FOUND') throw error
+  })
+  deepEqual(found?.problems ?? [], [])
+  disk.release()
+}
+
 /**
- * The same, and then the store must take a write. What it showed must outlast a further power cut,
+ * Like `checkContents`, and then the store must take a write. What it showed must outlast a further power cut,
  * with that write. Gives an image of the disk from after each mutating call of the recovery.
  */
 export async function checkRecovery(world: World, disk: Disk, outcomes: SortedMap[]) {
+  if (world.random.oneIn(3)) await checkVerifies(world, disk.copy())
   let db!: Database<Datum, Datum>
   const images = await disk.imagesOf(async () => (db = await world.openAt(disk)))
   const state = identify(world, db, outcomes).copy()

@@ -30,6 +30,7 @@ export const BRIEF_UPKEEP: Operations = reweighted({
   flush: 100,
   compact: 30,
   settle: 30,
+  verify: 20,
 })
 
 export const BRIEF: Operations = { ...BRIEF_WRITES, ...BRIEF_READS, ...BRIEF_UPKEEP }

@@ -1,4 +1,5 @@
 /** What a run does. A write goes through `world.write`, which is how crashes know of it. */
+import { deepEqual } from 'node:assert/strict'
 import { setImmediate } from 'node:timers/promises'
 import type { KeyBounds } from 'varve'
 import { KiB } from '../stores'
@@ -106,6 +107,14 @@ export async function checkEverything(world: World): Promise<void> {
   }
 }
 
+/** Beside writes, flushes and merges, it must see no damage where there is none. */
+async function verify(world: World): Promise<void> {
+  const found = await world.db.verify().catch((error) => {
+    if (error.code !== 'VARVE_CLOSED') throw error
+  })
+  deepEqual(found?.problems ?? [], [])
+}
+
 export const WRITES: Operations = {
   put: [700, (w) => change(w, w.generate.key(), w.generate.value())],
   putLongestKey: [3, (w) => change(w, w.generate.longestKey(), w.generate.value())],
@@ -146,6 +155,7 @@ export const UPKEEP: Operations = {
   sync: [3, (w) => w.perhapsAwait(w.durably(() => w.db.sync()))],
   flush: [6, (w) => w.perhapsAwait(w.durably(() => w.db.flush()))],
   compact: [2, (w) => compact(w, w.generate.bounds())],
+  verify: [3, (w) => w.perhapsAwait(verify(w))],
   settle: [3, (w) => w.db.settle().catch(w.noteFailure)],
 }
 

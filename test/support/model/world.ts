@@ -1,5 +1,5 @@
-import { type Database, type KeyBounds, open, type OpenOptions, type Snapshot } from 'varve'
-import type { Stats, VarveError, View } from 'varve'
+import * as varve from 'varve'
+import type { Database, KeyBounds, OpenOptions, Snapshot, Stats, VarveError, View } from 'varve'
 import { Random } from '../random'
 import { Generator } from './generator'
 import { type Change, Journal } from './journal'
@@ -49,6 +49,7 @@ function abridge(value: unknown): string {
 /** A store beside its model, and everything that a run has open on it. */
 export class World {
   readonly setup: Setup
+  readonly library: typeof varve
   readonly random: Random
   readonly generate: Generator
   readonly snapshots: Source<Snapshot<Datum, Datum>>[] = []
@@ -62,14 +63,13 @@ export class World {
   /** Names the operation under way. */
   label = ''
 
-  readonly #open: typeof open
   readonly #pending: Promise<unknown>[] = []
   #failure: Error | undefined
   #modelIsStale = false
 
-  constructor(place: Place, setup: Setup, library = { open }) {
+  constructor(place: Place, setup: Setup, library = varve) {
     this.setup = setup
-    this.#open = library.open
+    this.library = library
     this.random = new Random(setup.seed)
     this.generate = new Generator(this.random, setup.text ?? false, setup.keys)
     this.moveTo(place, new SortedMap())
@@ -86,7 +86,7 @@ export class World {
   async openAt({ directory }: Place, overrides?: OpenOptions): Promise<Database<Datum, Datum>> {
     const { options, text } = this.setup
     const encoding = text ? 'utf8' : 'buffer'
-    const db = await this.#open(directory, {
+    const db = await this.library.open(directory, {
       ...(typeof options === 'function' ? options(this.random) : options),
       keyEncoding: encoding,
       valueEncoding: encoding,

@@ -1,7 +1,15 @@
 /** The controls of the simulated addon. test/simulation/module.cc is the other half. */
 import { createRequire } from 'node:module'
 
-export type DiskError = 'EIO' | 'ENOSPC' | 'EMFILE' | 'short'
+/** What the disk can do to a call, and the code that callers should get. */
+export const CODES = {
+  EIO: 'VARVE_IO',
+  ENOSPC: 'VARVE_NO_SPACE',
+  EMFILE: 'VARVE_IO',
+  short: undefined,
+}
+
+export type DiskError = keyof typeof CODES
 
 /** A call on the file seam. */
 export interface Call {
