@@ -99,14 +99,13 @@ class Recovery {
           directory_.PathOf(kManifestName),
           "its end does not verify, and the rest names " + missing + ", which is missing");
     }
-    return Status::Corruption(directory_.PathOf(missing),
-                              std::string("it is missing, though ") + kManifestName + " names it");
+    return MissingFile(directory_, missing);
   }
 
   Status CheckNothingWasStored() {
     bool has_data = false;
     VARVE_RETURN_IF_ERROR(found_.HoldsStore(directory_, &has_data));
-    if (has_data) return Status::Corruption(directory_.PathOf(kManifestName), "it is missing");
+    if (has_data) return MissingFile(directory_, kManifestName);
     return options_.create_if_missing ? Status() : NoStore(directory_.path());
   }
 

@@ -8,6 +8,7 @@
 #include "base/bytes.h"
 #include "base/region.h"
 #include "base/status.h"
+#include "io/file_names.h"
 
 namespace varve {
 
@@ -128,6 +129,13 @@ inline Status ReadPages(const File& file, uint64_t offset, size_t size, Region& 
   if (pages.size() < length) pages = Region::Anonymous(length);
   *bytes = {pages.data() + (offset - start), size};
   return file.Read(start, {pages.data(), length});
+}
+
+// The error for a file that should be there. It names the manifest too, which may be at fault.
+inline Status MissingFile(const Directory& directory, Bytes name) {
+  const std::string witness = std::string(", though ") + kManifestName + " names it";
+  return Status::Corruption(directory.PathOf(name),
+                            "it is missing" + (name == kManifestName ? "" : witness));
 }
 
 // The error for a file that is shorter than the store recorded.

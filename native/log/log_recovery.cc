@@ -21,7 +21,8 @@ class Survey {
     const std::string path = directory_.PathOf(SegmentName(segment.number));
     SegmentReader reader(store_id_, segment.number);
     const Status opened = reader.Open(directory_, SegmentReader::Trust::kDeviceOnly);
-    if (opened.code() == Code::kNotFound) return Status::Corruption(path, "it is missing");
+    if (opened.code() == Code::kNotFound)
+      return MissingFile(directory_, SegmentName(segment.number));
     VARVE_RETURN_IF_ERROR(opened);
     if (reader.first_seq() != segment.first_seq) {
       return Status::Corruption(path, "its header does not verify");

@@ -21,7 +21,7 @@ struct Subject {
   Status Damaged(Bytes name, Bytes problem) const {
     return Status::Corruption(directory.PathOf(name), problem);
   }
-  Status Missing(Bytes name) const { return Damaged(name, "it is missing"); }
+  Status Missing(Bytes name) const { return MissingFile(directory, name); }
 };
 
 // The first thing that is wrong with one file.

@@ -22,9 +22,7 @@ class FileCache {
       lock.unlock();
       std::unique_ptr<File> opened;
       Status status = directory_.Open(TableName(table), caching, &opened);
-      if (status.code() == Code::kNotFound) {
-        return Status::Corruption(directory_.PathOf(TableName(table)), "it is missing");
-      }
+      if (status.code() == Code::kNotFound) return MissingFile(directory_, TableName(table));
       VARVE_RETURN_IF_ERROR(status);
       lock.lock();
       if (!places_.contains(table)) Insert(table, std::move(opened));
