@@ -58,13 +58,7 @@ function tryEveryDamage(given: DamageRun, scenario: Scenario) {
       world.label = `a ${damage.kind} of ${damage.file} at ${damage.offset}`
       current = damage
       const copy = original.copy()
-      if (
-        await trial(copy, damage, () => inflict(copy, damage, world.random)).catch((e) => {
-          if (!process.env.ALL) throw e
-          console.log(world.label, '::', e.message.slice(0, 600).replace(/\s+/g, ' '))
-        })
-      )
-        counts.noticed++
+      if (await trial(copy, damage, () => inflict(copy, damage, world.random))) counts.noticed++
       counts.tried++
       copy.release()
       world.throwIfFailed()
@@ -173,7 +167,8 @@ export async function damageAndInterruptRepair(run: DamageRun): Promise<number> 
       interruptions += await interruptRepair(world, copy as Disk, [world.model])
       return true
     }
-    return [volume, trial]
+    // Or each later power cut would bring back other files that had been removed.
+    return [(volume as Disk).after('power cut'), trial]
   })
   return interruptions
 }

@@ -1,10 +1,7 @@
 /**
  * Runs seeded random operations on a store and on a sorted map, which must agree.
  *
- * A policy joins in through `options`, and a feature through `operations`:
- *
- *     await runModel({ seed, options: { ...TINY, compaction: mine() }, operations: { count } })
- *
+ * A policy joins in through `options`, and a feature through `operations`; see ../subjects.ts.
  * On a real disk a seed repeats the operations, though not the timing of flushes and merges.
  */
 import type { Stats } from 'varve'
@@ -88,6 +85,10 @@ export async function playRounds(world: World, run: Run, restart = reopen): Prom
     await restart(world)
     await checkEverything(world)
   }
+  // On a busy machine the merges may have lagged all along.
+  await world.db.settle().catch(world.noteFailure)
+  world.throwIfFailed()
+  countLevels()
   const total = (of: (stats: Stats) => number) =>
     world.history.reduce((sum, stats) => sum + of(stats), 0)
   return {
