@@ -69,6 +69,20 @@ test('a sound store is left as it is', async () => {
   expect(contentsOf(directory)).toEqual(before)
 })
 
+test('a backup that was copied over a larger store is sound', async () => {
+  const directory = tempDirectory()
+  const db = await open(directory, { compaction: idle })
+  for (const at of indexes(12)) {
+    db.putSync(keyAt(at), 'of the store that was replaced')
+    await db.flush()
+  }
+  await db.close()
+  const backup = await layeredStore()
+  fs.cpSync(backup.directory, directory, { recursive: true })
+  expect(await repair(directory)).toEqual(NOTHING)
+  expect(new Map((await openAt(directory)).range())).toEqual(backup.rows)
+})
+
 test('it needs a store that nobody has open', async () => {
   const directory = tempDirectory()
   await expectRejection(repair(join(directory, 'absent')), 'NOT_FOUND')

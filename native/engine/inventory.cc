@@ -16,8 +16,11 @@ class StampTally {
  public:
   explicit StampTally(Directory& directory) : directory_(directory) {}
 
-  // The first to get the most votes.
-  std::optional<uint64_t> leader() const { return leader_; }
+  // A store that was copied over another may have fewer files than are left of that one. So a
+  // manifest is outvoted only if no other file agrees with it.
+  std::optional<uint64_t> winner() const {
+    return of_manifest_ && votes_.at(*of_manifest_) > 1 ? of_manifest_ : leader_;
+  }
 
   Status Add(const std::string& name, FileKind kind) {
     char bytes[sizeof(Stamp)] = {};
@@ -31,6 +34,7 @@ class StampTally {
     if (kind != FileKind::kTable || !leader_ || leader_ == stamp.store_id) {
       VARVE_RETURN_IF_ERROR(stamp.RefuseNewer(kind, directory_.PathOf(name)));
     }
+    if (name == kManifestName) of_manifest_ = stamp.store_id;
     const size_t votes = ++votes_[stamp.store_id];
     if (!leader_ || votes > votes_[*leader_]) leader_ = stamp.store_id;
     return {};
@@ -47,7 +51,8 @@ class StampTally {
 
   Directory& directory_;
   std::map<uint64_t, size_t> votes_;
-  std::optional<uint64_t> leader_;
+  std::optional<uint64_t> leader_;  // The first to get the most votes.
+  std::optional<uint64_t> of_manifest_;
 };
 
 }  // namespace
@@ -92,7 +97,7 @@ Status Inventory::CheckStamps(Directory& directory, std::optional<uint64_t>* sto
     VARVE_RETURN_IF_ERROR(tally.Add(SegmentName(number), FileKind::kSegment));
   for (const uint64_t number : tables)
     VARVE_RETURN_IF_ERROR(tally.Add(TableName(number), FileKind::kTable));
-  if (store_id != nullptr) *store_id = tally.leader();
+  if (store_id != nullptr) *store_id = tally.winner();
   return {};
 }
 

@@ -29,8 +29,8 @@ struct Inventory {
   // A crash during creation leaves empty segments at most, and that is no store yet.
   Status HoldsStore(Directory& directory, bool* holds) const;
 
-  // Fails with kUnsupported if a file is of a newer format. `store_id`, unless null, gets the id
-  // that most of the files carry, if any does.
+  // Fails with kUnsupported if a file is of a newer format. `store_id`, unless null, gets the
+  // manifest's id if another file has it too, and otherwise the one that most carry, if any does.
   Status CheckStamps(Directory& directory, std::optional<uint64_t>* store_id = nullptr) const;
 };
 
