@@ -152,6 +152,19 @@ test('a truncated table keeps the blocks that are left', async () => {
   expect(wrong[0] > keyAt(825) && wrong[0] <= keyAt(850)).toBe(true)
 })
 
+test('the search for blocks is not held up by a value that reads as entries', async () => {
+  const directory = tempDirectory()
+  const db = await open(directory, { compression: 'none' })
+  db.putSync('a', 'kept')
+  db.putSync('b', 'also kept'.repeat(1000))
+  db.putSync('c', '\x01'.repeat(8_000_000))
+  await db.flush()
+  const store = { directory, rows: new Map(db.range()), seq: db.seq }
+  await db.close()
+  fs.truncateSync(join(directory, namesIn(directory, '.vtab')[0]), 7_900_000)
+  expect((await expectRepair(store)).wrong).toEqual(['c'])
+})
+
 test('a missing table makes its slices suspect, as bounds for range()', async () => {
   const store = await layeredStore()
   fs.rmSync(pathOf(store, 'top'))

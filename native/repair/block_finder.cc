@@ -11,17 +11,29 @@ namespace {
 // Holds the header of any block's last entry, and all of a typical block.
 constexpr uint64_t kLookaheadBytes = 2 * kBlockBytes;
 
-// The size of the entry that starts `bytes`, which need hold only its header. 0 if it cannot be
-// one.
-uint64_t EntrySize(Bytes bytes) {
+struct EntryOutline {
+  uint64_t size = 0;  // 0 if it cannot be an entry.
+  Seq seq = 0;
+  std::optional<Bytes> key = std::nullopt;  // If all of it was at hand.
+
+  bool MayFollow(const EntryOutline& before) const {
+    return !key || !before.key || *key > *before.key || (*key == *before.key && seq < before.seq);
+  }
+};
+
+// Of the entry that starts `bytes`, which need hold only its header.
+EntryOutline OutlineOfEntry(Bytes bytes) {
   Decoder decoder(bytes);
-  if (decoder.Fixed<EntryType>() > EntryType::kDelete) return 0;
+  if (decoder.Fixed<EntryType>() > EntryType::kDelete) return {};
   const uint64_t key_size = decoder.Varint();
   const uint64_t payload_size = decoder.Varint();
   const Seq seq = decoder.Varint();
   if (seq == 0 || seq > kMaxSeq || key_size > kMaxKeyBytes || payload_size > kMaxPlainBlockBytes)
-    return 0;
-  return bytes.size() - decoder.Rest().size() + key_size + payload_size;
+    return {};
+  const Bytes rest = decoder.Rest();
+  EntryOutline entry{bytes.size() - rest.size() + key_size + payload_size, seq};
+  if (key_size <= rest.size()) entry.key = rest.substr(0, key_size);
+  return entry;
 }
 
 }  // namespace
@@ -41,14 +53,17 @@ Status BlockFinder::Find(uint64_t from, uint64_t end, std::optional<BlockHandle>
 Status BlockFinder::MeasureRaw(uint64_t offset, uint64_t room, uint32_t* size) {
   constexpr size_t kFromCountBytes = sizeof(uint16_t) + kBlockTrailerBytes;
   uint64_t entries_bytes = 0;
+  size_t last_start = 0;
   for (size_t count = 1; *size == 0 && entries_bytes <= kBlockBytes; ++count) {
     Bytes ahead;
     VARVE_RETURN_IF_ERROR(near_.Read(offset, std::min(room, kLookaheadBytes), &ahead));
-    const uint64_t entry_bytes = EntrySize(ahead.substr(entries_bytes));
-    entries_bytes += entry_bytes;
+    const EntryOutline entry = OutlineOfEntry(ahead.substr(entries_bytes));
+    // A value that repeats itself may read as a block's worth of entries, from every offset.
+    if (count > 1 && !entry.MayFollow(OutlineOfEntry(ahead.substr(last_start)))) break;
+    last_start = std::exchange(entries_bytes, entries_bytes + entry.size);
     const uint64_t candidate =
         entries_bytes + count * DataBlock::kSlotBytes + DataBlock::kTailBytes + kBlockTrailerBytes;
-    if (entry_bytes == 0 || candidate > room) break;
+    if (entry.size == 0 || candidate > room) break;
 
     Bytes tail;
     FileWindow& window = candidate <= ahead.size() ? near_ : far_;
