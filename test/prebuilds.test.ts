@@ -55,6 +55,18 @@ describe('the loader', () => {
     expect(stderr).toContain(`${BUILT}: it was built for musl`)
   })
 
+  test('does without /proc where the process may not read it', () => {
+    const { project } = installedProject({ [prebuilt('glibc')]: addon() })
+    const forbid = `
+      const fs = require('node:fs')
+      const { readFileSync } = fs
+      fs.readFileSync = (path, ...rest) => {
+        if (path === '/proc/self/maps') throw new Error('Access to this API has been restricted')
+        return readFileSync(path, ...rest)
+      }`
+    expect(runNode(project, ['-e', `${forbid}\n${USE}`])).toEqual(WORKS)
+  })
+
   test('explains a system that is too old', () => {
     const { project } = installedProject({
       [prebuilt('glibc')]: addon({ 'GLIBC_2.14': 'GLIBC_2.99' }),

@@ -1,5 +1,5 @@
 /** A binary for the wrong C library may load and then crash, so both sides are checked first. */
-import { closeSync, existsSync, openSync, readFileSync, readSync } from 'node:fs'
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs'
 import { KiB } from '../limits'
 
 export type Libc = 'glibc' | 'musl'
@@ -12,11 +12,16 @@ const HEAD_BYTES = 256 * KiB
 /** Asks the process and not the distribution, which may have both. Undefined except on Linux. */
 export function libcOfProcess(): Libc | undefined {
   if (process.platform !== 'linux') return undefined
-  // A report takes many milliseconds.
-  const loaded = existsSync(MAPPINGS)
-    ? readFileSync(MAPPINGS, 'latin1')
-    : JSON.stringify(process.report.getReport())
-  return loaded.includes('/ld-musl-') ? 'musl' : 'glibc'
+  return loadedLibraries().includes('/ld-musl-') ? 'musl' : 'glibc'
+}
+
+function loadedLibraries(): string {
+  try {
+    return readFileSync(MAPPINGS, 'latin1')
+  } catch {
+    // A sandbox may hide or forbid the file. A report takes many milliseconds.
+    return JSON.stringify(process.report.getReport())
+  }
 }
 
 /** Undefined if it names neither. */
