@@ -118,3 +118,18 @@ test('deletes that hide little cause no flush and no merge', async () => {
   await db.settle()
   expect(db.stats().written).toMatchObject({ flush: 0, merge: 0 })
 })
+
+test('deletes that only seem to hide much are merged less and less often', async () => {
+  const db = await openAt(tempDirectory(), OPTIONS)
+  for (const at of indexes(20)) db.putSync(keyAt(at), VALUE.repeat(10))
+  await db.compact()
+  let flushes = 0
+  db.on('compaction', ({ kind }) => (flushes += Number(kind === 'flush')))
+  const absent = indexes(19).map((at) => `${keyAt(at)}-lock`)
+  for (const end = performance.now() + 5800; performance.now() < end;) {
+    await deleteEach(db, absent)
+    await new Promise((resolve) => setTimeout(resolve, 50))
+  }
+  expect(flushes).toBeGreaterThan(0)
+  expect(flushes).toBeLessThanOrEqual(3)
+})

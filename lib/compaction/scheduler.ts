@@ -5,7 +5,7 @@ import { checkNumber } from '../checks'
 import { Deferred } from '../deferred'
 import { invalidArgument, messageOf, type VarveError } from '../errors'
 import { compresses } from './compression'
-import { isWorthReclaiming } from './garbage'
+import { CheckDelay, isWorthReclaiming } from './garbage'
 import { ManualCompaction } from './manual-compaction'
 import { Pacer } from './pacer'
 import type { KeyRange, Plan, Policy, TreeView } from './policy'
@@ -14,9 +14,6 @@ import { statePrefix, TreeMirror } from './tree-mirror'
 
 const FIRST_BACKOFF_MS = 100
 const MAX_BACKOFF_MS = 60_000
-
-/** Lets a run of deletes finish, and bounds the cost of looking. */
-const GARBAGE_CHECK_DELAY_MS = 1000
 
 /** A policy that never runs out of edits must not hold the thread. */
 const MAX_PLANS_AT_ONCE = 64
@@ -37,6 +34,7 @@ export class Scheduler {
   readonly #policy: Policy
   readonly #listener: SchedulerListener
   readonly #mirror: TreeMirror
+  readonly #garbageDelay = new CheckDelay()
 
   /** A guest lacks the store's policy, and uses its own only while no other thread plans. */
   readonly #isGuest: boolean
@@ -86,13 +84,14 @@ export class Scheduler {
       // A flush that fails is in the tree's reports, or else fails the next write.
       this.flushDeletes().catch(() => undefined)
       this.#run()
-    }, GARBAGE_CHECK_DELAY_MS).unref()
+    }, this.#garbageDelay.ms).unref()
   }
 
   /** Flushes early if deletes in the memtable hide much, since a policy sees only the tree. */
   async flushDeletes(): Promise<void> {
-    if (isWorthReclaiming(this.#session.unflushedGarbage(), this.#view.tableBytes))
-      await this.#session.do('flush')
+    if (!isWorthReclaiming(this.#session.unflushedGarbage(), this.#view.tableBytes)) return
+    this.#garbageDelay.noteEarlyFlush()
+    await this.#session.do('flush')
   }
 
   /** Resolves when nothing is running and the policy has nothing to add. */
@@ -150,7 +149,10 @@ export class Scheduler {
         this.#fail(report.error)
         continue
       }
-      if (report.kind === 'merge') this.#backoffMs = 0
+      if (report.kind === 'merge') {
+        this.#backoffMs = 0
+        this.#garbageDelay.observeMerge(report, this.#view.tableBytes)
+      }
       this.pacer.observe(report)
       this.#listener.finished(report)
     }
