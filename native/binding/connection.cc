@@ -206,8 +206,13 @@ void Connection::Wake() {
     std::unique_lock lock(outcomes_mutex_);
     will_deliver_ = true;
     lock.unlock();
-    for (const auto& session : sessions_) {
-      if (session) session->reader.Pump();
+    // Before any is opened below: its opener should get to listen before it plans.
+    std::vector<uint32_t> changed;
+    for (uint32_t id = 0; id < sessions_.size(); ++id) {
+      Session* session = sessions_[id].get();
+      if (session == nullptr) continue;
+      session->reader.Pump();
+      if (session->told_generation != session->core().timeline->generation()) changed.push_back(id);
     }
 
     // Only those that are here now: delivering one may start a task that ends at once.
@@ -221,11 +226,8 @@ void Connection::Wake() {
       lock.lock();
     }
     lock.unlock();
-    for (uint32_t id = 0; id < sessions_.size(); ++id) {
-      if (sessions_[id] &&
-          sessions_[id]->told_generation != sessions_[id]->core().timeline->generation())
-        hooks.Get("treeChanged").As<Napi::Function>().Call({Napi::Number::New(env_, id)});
-    }
+    for (const uint32_t id : changed)
+      hooks.Get("treeChanged").As<Napi::Function>().Call({Napi::Number::New(env_, id)});
   } catch (const Napi::Error& error) {
     // Either the worker is being terminated, and this does nothing, or it is a bug of ours.
     napi_fatal_exception(env_, error.Value());

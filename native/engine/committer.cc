@@ -56,7 +56,10 @@ Status Committer::Flush(size_t min_bytes) {
   {
     const std::lock_guard lock(mutex_);
     VARVE_RETURN_IF_ERROR(broken_);
-    if (!active_->empty() && active_->used_bytes() >= min_bytes) VARVE_RETURN_IF_ERROR(SealFor({}));
+    if (!active_->empty() && active_->used_bytes() >= min_bytes) {
+      VARVE_RETURN_IF_ERROR(flusher_.MakeRoom(Flusher::Retry::kNow));
+      VARVE_RETURN_IF_ERROR(SealFor({}));
+    }
     sealed_seq = core_.timeline->visible_seq();
   }
   return flusher_.FlushThrough(sealed_seq);
@@ -88,7 +91,7 @@ bool Committer::CanCommitAtOnce(const Batch& batch) const {
 Status Committer::WaitForRoom() {
   if (core_.timeline->view()->sealed_count() < kMaxSealedMemtables) return {};
   const auto start = std::chrono::steady_clock::now();
-  Status status = flusher_.MakeRoom();
+  Status status = flusher_.MakeRoom(Flusher::Retry::kAfterBackoff);
   core_.written.AddStall(std::chrono::steady_clock::now() - start);
   return status;
 }

@@ -38,9 +38,9 @@ Status Flusher::FlushAndSaveEach(Seq seq) {
   return {};
 }
 
-Status Flusher::MakeRoom() {
+Status Flusher::MakeRoom(Retry retry) {
   return FlushWhile([](const View& view) { return view.sealed_count() >= kMaxSealedMemtables; },
-                    Log::kSync, Retry::kAfterBackoff);
+                    Log::kSync, retry);
 }
 
 Status Flusher::FlushThrough(Seq seq) {

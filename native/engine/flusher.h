@@ -8,15 +8,17 @@ namespace varve {
 // whoever needs a flush that is not running does it.
 class Flusher {
  public:
+  // For a while after a flush has failed, kAfterBackoff gives that error again without trying.
+  enum class Retry : bool { kAfterBackoff, kNow };
+
   // `core` must outlive the flusher, and its executor be drained before either goes.
   explicit Flusher(Core& core) : core_(core) {}
 
   // Has the sealed memtables flushed in the background.
   void Schedule();
 
-  // Returns once another memtable may be sealed. For a while after a flush has failed, it gives
-  // that error again without trying.
-  Status MakeRoom();
+  // Returns once another memtable may be sealed.
+  Status MakeRoom(Retry retry);
 
   // Returns once all that is sealed of the writes up to `seq` is in tables and recorded.
   Status FlushThrough(Seq seq);
@@ -26,7 +28,6 @@ class Flusher {
 
  private:
   enum class Log : bool { kIgnore, kSync };
-  enum class Retry : bool { kAfterBackoff, kNow };
 
   Status FlushAndSaveEach(Seq seq);
   Status FlushWhile(const std::function<bool(const View&)>& wanted, Log log, Retry retry);

@@ -6,10 +6,11 @@ Status Table::Open(const File& file, bool map) {
   path_ = file.path();
   uint64_t actual_bytes = 0;
   VARVE_RETURN_IF_ERROR(file.Size(&actual_bytes));
-  if (actual_bytes != file_bytes_ || file_bytes_ == 0 || file_bytes_ % kPageBytes != 0) {
+  if (actual_bytes != file_bytes_) {
     return Damaged("it has " + std::to_string(actual_bytes) + " bytes instead of " +
                    std::to_string(file_bytes_));
   }
+  if (file_bytes_ == 0 || file_bytes_ % kPageBytes != 0) return EndsEarly(file);
   VARVE_RETURN_IF_ERROR(ReadSummary(file));
   separators_ = KeyIndex(summary_.separators.data());
 

@@ -7,6 +7,7 @@ import { checkContents, checkRecovery, identify } from './recovery'
 import { BRIEF, briefly, inSimulation, playBriefly, sample } from './workload'
 
 const CRASHES: Crash[] = ['power cut', 'kill']
+const MUTATIONS_PER_OPEN = 120
 
 /**
  * Plays the run once, keeping an image of the disk after each mutating call. Each image then has
@@ -14,12 +15,11 @@ const CRASHES: Crash[] = ['power cut', 'kill']
  * each of its calls in turn.
  */
 export function crashEverywhere(run: Run) {
-  const { rounds = 2, steps = 32 } = run
   return inSimulation(briefly(run), async (world, disk) => {
     const images = await disk.imagesOf(async () => {
-      for (let round = 0; round < rounds; round++) {
+      for (let round = 0; round < 2; round++) {
         await world.open()
-        await playBriefly(world, { ...BRIEF, ...run.operations }, steps)
+        await playBriefly(world, { ...BRIEF, ...run.operations }, MUTATIONS_PER_OPEN)
         await world.close()
       }
     })

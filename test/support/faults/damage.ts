@@ -6,12 +6,14 @@ import { World } from '../model/world'
 import type { Disk } from '../simulation/disk'
 import { indexes } from '../stores'
 import { blames, checkDamaged, checkReads } from './damaged-reads'
-import { checkRepair, checkVerdict, interruptRepair } from './repairs'
+import { checkProblems, checkRepair, interruptRepair } from './repairs'
 import { type Damage, inflict, listDamage, realVolume, type Volume } from './volume'
 import { BRIEF, BRIEF_WRITES, briefly, inSimulation, playBriefly, sample } from './workload'
 
-/** An open writes the manifest afresh and starts a segment, so a store has many of one or the other. */
+/** An open rewrites the manifest and starts a segment, so a store has many of one or the other. */
 export const HISTORIES = ['many records', 'many segments'] as const
+
+const MUTATIONS = 240
 
 export interface DamageRun extends Run {
   history: (typeof HISTORIES)[number]
@@ -29,7 +31,7 @@ type Scenario = (world: World, volume: Volume) => Promise<[original: Volume, tri
 /** Leaves the store open, with data on several levels, and all of it recorded in the manifest. */
 async function fillForDamage(world: World, run: DamageRun): Promise<void> {
   await world.open()
-  await playBriefly(world, { ...BRIEF, ...run.operations }, run.steps ?? 60)
+  await playBriefly(world, { ...BRIEF, ...run.operations }, MUTATIONS)
   await world.durably(() => world.db.flush())
   for (let opens = run.history === 'many segments' ? 2 : 0; opens > 0; opens--) {
     await writeLittle(world)
@@ -76,20 +78,41 @@ function tryEveryDamage(given: DamageRun, scenario: Scenario) {
   )
 }
 
+/** What the damage may have left, and the files that a crash had left unfinished anyway. */
+interface Expected {
+  outcomes: SortedMap[]
+  leftovers: string[]
+}
+
 /** Reads the damaged store, verifies a copy of it, and now and then repairs that. */
 async function judge(
   world: World,
   damaged: Volume,
-  outcomes: SortedMap[],
   damage: Damage,
-  mustShow: boolean,
+  { outcomes, leftovers }: Expected,
 ) {
   const copy = damaged.copy()
   const noticed = await checkDamaged(world, damaged, outcomes, damage)
-  checkVerdict(await world.library.verify(copy.directory), damage, noticed || mustShow)
+  const isOfTable = damage.file.endsWith('.vtab') && !leftovers.includes(damage.file)
+  const { problems } = await world.library.verify(copy.directory)
+  checkProblems(
+    problems.filter(({ file }) => !leftovers.includes(file)),
+    damage,
+    noticed || isOfTable,
+  )
   if (world.random.oneIn(2)) await checkRepair(world, copy, outcomes)
   copy.release()
   return noticed
+}
+
+/** The tables that an open removes. */
+async function leftoversIn(world: World, volume: Volume): Promise<string[]> {
+  const copy = volume.copy()
+  const db = await world.openAt(copy)
+  const kept = copy.list()
+  db.closeSync()
+  copy.release()
+  return volume.list().filter((file) => file.endsWith('.vtab') && !kept.includes(file))
 }
 
 export function damageClosedStore(run: DamageRun) {
@@ -98,7 +121,7 @@ export function damageClosedStore(run: DamageRun) {
     await world.close()
     const trial: Trial = (copy, damage, strike) => {
       strike()
-      return judge(world, copy, [world.model], damage, damage.file.endsWith('.vtab'))
+      return judge(world, copy, damage, { outcomes: [world.model], leftovers: [] })
     }
     return [volume, trial]
   })
@@ -123,12 +146,12 @@ export function damageKilledStore(run: DamageRun) {
     const killed = volume.copy()
     const lastSegment = killed.list().findLast((file) => file.endsWith('.vlog'))
     await world.close()
+    const leftovers = await leftoversIn(world, killed)
     const trial: Trial = (copy, damage, strike) => {
       strike()
       const losesTail = damage.kind === 'truncate' && damage.file === lastSegment
       const outcomes = [...(losesTail ? sinceRecorded : [synced]), world.model]
-      // A kill may leave tables that nothing names.
-      return judge(world, copy, outcomes, damage, false)
+      return judge(world, copy, damage, { outcomes, leftovers })
     }
     return [killed, trial]
   })
@@ -143,7 +166,7 @@ export function damageOpenStore(run: DamageRun, options: OpenOptions) {
       const db = await world.openAt(copy, options)
       if (copy.list().includes(damage.file)) strike()
       const noticed = await checkReads(world, db, world.model, damage)
-      checkVerdict(await db.verify(), damage, noticed)
+      checkProblems((await db.verify()).problems, damage, noticed)
       if (world.random.oneIn(2)) {
         await db.compact().catch(world.noteFailure)
         await checkReads(world, db, world.model, damage)

@@ -28,6 +28,7 @@ interface Fault {
   lasts: boolean
 }
 
+const MUTATIONS_PER_OPEN = 50
 const STEPS_AFTER_FAULT = 6
 const CALLS_IN_RESUME = 25
 
@@ -64,7 +65,7 @@ async function playUntilFault(world: World, disk: Disk, run: Run): Promise<boole
   const isDone = () => disk.failedCalls > 0 && stepsLeft-- <= 0
   for (let round = 0; round < 2 && disk.failedCalls === 0; round++) {
     if (!(await attempt(world, world.open()))) return false
-    await playBriefly(world, operationsOf(run), run.steps ?? 20, isDone)
+    await playBriefly(world, operationsOf(run), MUTATIONS_PER_OPEN, isDone)
     if (disk.failedCalls > 0 && !world.random.oneIn(4)) return true
     await attempt(world, world.close())
   }

@@ -37,17 +37,25 @@ export const BRIEF: Operations = { ...BRIEF_WRITES, ...BRIEF_READS, ...BRIEF_UPK
 
 export const briefly = (run: Run): Run => ({ keys: 300, syncOneIn: 6, ...run })
 
-/** Plays the steps, with one compaction of everything among them. */
+/**
+ * Plays until the disk has had about `mutations` more mutating calls, so that every seed costs the
+ * same and gets as far. Halfway it compacts everything. On a real disk they bound the steps.
+ */
 export async function playBriefly(
   world: World,
   operations: Operations,
-  steps: number,
-  isDone?: () => boolean,
+  mutations: number,
+  isDone = () => false,
 ) {
-  const compactAll = () => world.durably(() => world.db.compact())
-  await play(world, operations, Math.ceil(steps * 0.75), isDone)
-  await play(world, { compactAll: [1, compactAll] }, 1, isDone)
-  await play(world, operations, Math.floor(steps * 0.25), isDone)
+  const { place } = world
+  const playHalf = () => {
+    const end = (place.moment ?? Infinity) + mutations / 2
+    const steps = place.moment === undefined ? mutations / 8 : mutations
+    return play(world, operations, steps, () => isDone() || (place.moment ?? 0) >= end)
+  }
+  await playHalf()
+  await play(world, { compactAll: [1, () => world.durably(() => world.db.compact())] }, 1, isDone)
+  await playHalf()
 }
 
 /** Every one of `items`, or as many as the run's stride leaves. */
