@@ -5,7 +5,7 @@ import path from 'node:path'
 import { fromRoot, listFiles } from './lib/files.mjs'
 
 /** The simulator has its own. */
-const REPLACED = ['native/binding/module.cc', 'native/engine/host.cc']
+const REPLACED = ['native/base/region.cc', 'native/binding/module.cc', 'native/engine/host.cc']
 
 /**
  * Writes a source for each folder that includes all of its `files`, which compiles much

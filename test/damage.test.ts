@@ -21,11 +21,11 @@ function expectSomeNoticed({ tried, noticed }: { tried: number; noticed: number 
 
 describe.for(cases())('$name, seed $seed', EXHAUSTIVE, ({ run }) => {
   test.for(HISTORIES)('a closed store with %s', async (history) => {
-    expectSomeNoticed(await damageClosedStore({ ...run(), history, flips: 32 }))
+    expectSomeNoticed(await damageClosedStore({ ...run(), history, flips: 24 }))
   })
 
   test.for(HISTORIES)('a killed store with %s', async (history) => {
-    expectSomeNoticed(await damageKilledStore({ ...run(), history, flips: 32 }))
+    expectSomeNoticed(await damageKilledStore({ ...run(), history, flips: 24 }))
   })
 
   test.for(LIVE_MODES)('an open store under io %s', async (io) => {

@@ -4,6 +4,8 @@
 
 #include <stdexcept>
 
+#include "base/region.h"
+
 namespace varve::simulation {
 namespace {
 
@@ -11,10 +13,13 @@ constexpr size_t kStackBytes = 256 * kKiB;
 constexpr uint64_t kPointsPerTurn = 4;
 constexpr uint64_t kTurnsPerWeight = 100;
 
-Region NewStack() {
-  Region stack = Region::Anonymous(kStackBytes);
-  mprotect(stack.data(), kPageBytes, PROT_NONE);  // An overflow is then a signal.
-  return stack;
+// Never unmapped. Its first page turns an overflow into a signal.
+MutableBytes NewStack() {
+  void* start =
+      mmap(nullptr, kStackBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) throw std::bad_alloc();
+  mprotect(start, kPageBytes, PROT_NONE);
+  return {static_cast<char*>(start), kStackBytes};
 }
 
 }  // namespace
@@ -27,13 +32,15 @@ Scheduler& Scheduler::Get() {
 void Scheduler::Reset(uint64_t seed) {
   random_ = Random(seed);
   now_us_ = digest_ = 0;
-  fibers_ = {javascript_};
+  for (const auto& fiber : std::exchange(fibers_, {javascript_})) {
+    if (fiber != javascript_) idle_stacks_.push_back(fiber->stack);
+  }
   javascript_->weight = DrawWeight();
 }
 
 std::shared_ptr<Fiber> Scheduler::Spawn(std::function<void()> body) {
   std::erase_if(fibers_, [this](const std::shared_ptr<Fiber>& fiber) {
-    if (fiber->finished) idle_stacks_.push_back(std::move(fiber->stack));
+    if (fiber->finished) idle_stacks_.push_back(fiber->stack);
     return fiber->finished;
   });
   if (idle_stacks_.empty()) idle_stacks_.push_back(NewStack());
@@ -41,7 +48,7 @@ std::shared_ptr<Fiber> Scheduler::Spawn(std::function<void()> body) {
   Fiber& fiber = *fibers_.emplace_back(std::make_shared<Fiber>());
   fiber.body = std::move(body);
   fiber.weight = DrawWeight();
-  fiber.stack = std::move(idle_stacks_.back());
+  fiber.stack = idle_stacks_.back();
   idle_stacks_.pop_back();
   getcontext(&fiber.context);
   fiber.context.uc_stack.ss_sp = fiber.stack.data();

@@ -5,7 +5,7 @@
 #include <functional>
 #include <memory>
 
-#include "base/region.h"
+#include "base/bytes.h"
 #include "simulation/random.h"
 
 namespace varve::simulation {
@@ -18,7 +18,7 @@ inline constexpr uint64_t kEpochMs = 1'700'000'000'000;
 // What the engine takes for a thread.
 struct Fiber {
   ucontext_t context{};
-  Region stack;
+  MutableBytes stack;
   std::function<void()> body;
   const void* awaited = nullptr;  // Null while it can run.
   uint64_t deadline_us = kNever;
@@ -77,7 +77,7 @@ class Scheduler {
   const std::shared_ptr<Fiber> javascript_ = std::make_shared<Fiber>();
   std::vector<std::shared_ptr<Fiber>> fibers_;
   Fiber* running_ = javascript_.get();
-  std::vector<Region> idle_stacks_;
+  std::vector<MutableBytes> idle_stacks_;
   bool deadlocked_ = false;
 };
 

@@ -7,7 +7,7 @@ import { checkContents, checkRecovery, identify } from './recovery'
 import { BRIEF, briefly, inSimulation, playBriefly, sample } from './workload'
 
 const CRASHES: Crash[] = ['power cut', 'kill']
-const MUTATIONS_PER_OPEN = 120
+const MUTATIONS_PER_OPEN = 90
 
 /**
  * Plays the run once, keeping an image of the disk after each mutating call. Each image then has

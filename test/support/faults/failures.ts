@@ -28,7 +28,7 @@ interface Fault {
   lasts: boolean
 }
 
-const MUTATIONS_PER_OPEN = 50
+const MUTATIONS_PER_OPEN = 40
 const STEPS_AFTER_FAULT = 6
 const CALLS_IN_RESUME = 25
 

@@ -38,8 +38,8 @@ export const BRIEF: Operations = { ...BRIEF_WRITES, ...BRIEF_READS, ...BRIEF_UPK
 export const briefly = (run: Run): Run => ({ keys: 300, syncOneIn: 6, ...run })
 
 /**
- * Plays until the disk has had about `mutations` more mutating calls, so that every seed costs the
- * same and gets as far. Halfway it compacts everything. On a real disk they bound the steps.
+ * Plays until the disk has had at least `mutations` more mutating calls, so that every seed gets as
+ * far. Halfway it compacts everything. On a real disk, which does not count, they bound the steps.
  */
 export async function playBriefly(
   world: World,
