@@ -1,6 +1,10 @@
+import { leveled } from 'varve/policies'
 import { expect, test } from 'vitest'
 import { failEveryCall } from './support/faults/failures'
 import { expectEveryKindOfChange } from './support/faults/workload'
+import { Disk } from './support/simulation/disk'
+import { simulate } from './support/simulation/simulation'
+import { fill, TINY } from './support/stores'
 import { cases, EXHAUSTIVE } from './support/subjects'
 import { tally } from './support/tally'
 
@@ -10,3 +14,27 @@ test.for(cases())('any call may fail: $name, seed $seed', EXHAUSTIVE, async ({ r
   expectEveryKindOfChange(calls)
   expect(faults).not.toEqual([])
 })
+
+test('a merge that fails is retried at doubling intervals, and at last succeeds by itself', () =>
+  simulate(1, async ({ library, clock }) => {
+    const disk = new Disk()
+    let mayMerge = false
+    const eager = leveled({ depth: 1 })
+    const plan = (view) => (mayMerge ? eager.plan(view) : { steps: [] })
+    const db = await library.open(disk.directory, { ...TINY, compaction: { ...eager, plan } })
+    fill(db, 1000)
+    await db.flush()
+
+    const failedAt: number[] = []
+    db.on('error', () => failedAt.push(clock.now()))
+    disk.fail(0, 'ENOSPC', true)
+    mayMerge = true
+    await expect(db.settle()).rejects.toMatchObject({ code: 'VARVE_NO_SPACE' })
+    await clock.sleep(5000)
+    const pauses = failedAt.slice(1).map((time, at) => Math.round((time - failedAt[at]) / 100))
+    expect(pauses).toEqual([1, 2, 4, 8, 16])
+
+    disk.heal()
+    await clock.sleep(5000)
+    expect(db.stats().written.merge).toBeGreaterThan(0)
+  }))
