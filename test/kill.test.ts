@@ -44,7 +44,10 @@ interface Moment {
   arrives(child: Child): Promise<unknown>
 }
 
-/** Shortly after the last of some reports. The event loop's timers are too coarse for the end of the wait. */
+/**
+ * Shortly after the last of some reports. The event loop's timers are too coarse for the end of the
+ * wait.
+ */
 function after(reports: (number | string)[], mostMs: number, random: Random): Moment {
   const ms = (random.below(1000) / 1000) ** 2 * mostMs
   const pause = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms % 2)
@@ -107,7 +110,9 @@ interface Life {
   kit: typeof KIT
 }
 
-/** Reports `[prefix, number]` for each commit that is acknowledged, and a word before other work. */
+/**
+ * Reports `[prefix, number]` for each commit that is acknowledged, and a word before other work.
+ */
 const writeUntilKilled: Program<Life> = async function write(tools, life) {
   const { open, openSync, report, startThread } = tools
   const { directory, options, kit } = life

@@ -13,7 +13,9 @@ export interface SuspectRange {
 }
 
 export interface RepairReport {
-  /** False if the store was sound. The rest then repeats the last repair, if no write has followed. */
+  /**
+   * False if the store was sound. The rest then repeats the last repair, if no write has followed.
+   */
   repaired: boolean
   /** `setAsideAs` is the file's new name, unless it was missing. */
   problems: (Problem & { setAsideAs?: string })[]

@@ -35,7 +35,9 @@ export interface Work {
   freezes?: boolean
 }
 
-/** Makes its call over and over. Before each it writes a key, which it reports with the call made. */
+/**
+ * Makes its call over and over. Before each it writes a key, which it reports with the call made.
+ */
 export const keepBusy: Program<Work> = async ({ open, report }, work) => {
   const reopen = () => open(work.directory, work.options)
   let db = await reopen()

@@ -193,9 +193,8 @@ export async function failEveryCall(makeRun: () => Run) {
   for (const fault of faults) {
     await runWithFault(makeRun(), fault).catch((cause) => {
       const { at, call, error, lasts } = fault
-      const when = lasts ? 'from' : 'at'
-      const message = `With ${error} ${when} call ${at} (${call.action} ${call.file}): ${cause.message} VARVE_CALL=${at}`
-      throw new Error(message, { cause })
+      const what = `${error} ${lasts ? 'from' : 'at'} call ${at} (${call.action} ${call.file})`
+      throw new Error(`With ${what}: ${cause.message} VARVE_CALL=${at}`, { cause })
     })
   }
   return { calls, faults }

@@ -37,8 +37,8 @@ async function checkVerifies(world: World, disk: Disk): Promise<void> {
 }
 
 /**
- * Like `checkContents`, and then the store must take a write. What it showed must outlast a further power cut,
- * with that write. Gives an image of the disk from after each mutating call of the recovery.
+ * Like `checkContents`, and then the store must take a write. Both must outlast a further power
+ * cut. Gives an image of the disk from after each mutating call of the recovery.
  */
 export async function checkRecovery(world: World, disk: Disk, outcomes: SortedMap[]) {
   if (world.random.oneIn(3)) await checkVerifies(world, disk.copy())

@@ -8,7 +8,9 @@ import { CODES } from '../simulation/addon'
 import type { Disk } from '../simulation/disk'
 import type { Damage } from './volume'
 
-/** Verification names no sound file, and misses neither what a read noticed nor any byte of a table. */
+/**
+ * Verification names no sound file, and misses neither what a read noticed nor any byte of a table.
+ */
 export function checkProblems(
   problems: Verification['problems'],
   damage: Damage,

@@ -40,7 +40,9 @@ export class Disk {
     return addon.calls(this.#id)
   }
 
-  /** Lets `after` calls through and fails the next. If it `lasts`, those that are like it follow. */
+  /**
+   * Lets `after` calls through and fails the next. If it `lasts`, those that are like it follow.
+   */
   fail(after: number, error: DiskError, lasts: boolean): void {
     addon.fail(this.#id, after, error, lasts)
   }

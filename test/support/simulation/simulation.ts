@@ -20,7 +20,9 @@ const MAX_RUN_MS = 24 * 3600 * 1000
 
 let isRunning = false
 
-/** Steps the threads and the clock until `scenario` settles. It must not wait for the real world. */
+/**
+ * Steps the threads and the clock until `scenario` settles. It must not wait for the real world.
+ */
 export async function simulate<T>(
   seed: number,
   scenario: (simulation: Simulation) => Promise<T>,
