@@ -128,9 +128,10 @@ async function checkHealed(world: World, disk: Disk, { error }: Fault): Promise<
   await play(world, BRIEF_WRITES, 2)
   await world.durably(() => world.db.sync())
   await checkContents(world, disk.after('power cut'), [world.model])
-  await world.db.settle().catch(world.noteFailure)
+  // A policy's refused step ends the wait early, with merges still running.
+  const hasSettled = await attempt(world, world.db.settle())
   // EIO may fail the removals as well, which leaves them to the next open.
-  if (error !== 'EIO') {
+  if (hasSettled && error !== 'EIO') {
     const tables = disk.list().filter((file) => file.endsWith('.vtab'))
     const bytes = tables.reduce((sum, file) => sum + disk.read(file).length, 0)
     equal(bytes, world.db.stats().disk.tables, 'A table that nothing uses has stayed behind.')
