@@ -68,6 +68,7 @@ Status Committer::Flush(size_t min_bytes) {
 Status Committer::Resume() {
   const std::lock_guard lock(mutex_);
   VARVE_RETURN_IF_ERROR(broken_);
+  core_.log->WaitForSync();  // It may have met the cause just before that went.
   if (Status failure = core_.log->failure(); !failure.ok()) {
     const std::lock_guard restarting(core_.restart_mutex);
     unrecorded_ = std::move(failure);

@@ -41,6 +41,9 @@ class LogWriter {
   // who arrive during a sync share the next one.
   Status Sync(Seq seq);
 
+  // Waits for the sync that is under way, if one is, so that failure() has its outcome.
+  void WaitForSync() { const std::lock_guard syncing(sync_mutex_); }
+
   // Starts afresh after a failure. Everything written so far must be safe in tables, and the
   // manifest must record the new state before the next Append.
   Status Restart();
