@@ -5,9 +5,12 @@ import { cases } from './support/subjects'
 import { tally } from './support/tally'
 
 test.for(cases(2))('threads in any order, and crashes: $name, seed $seed', async ({ run }) => {
-  const coverage = await simulateModel(run())
+  await simulateModel({
+    ...run(),
+    expectCoverage: ({ flushedBytes, mergedBytes }) =>
+      expect(flushedBytes + mergedBytes).toBeGreaterThan(MiB / 4),
+  })
   tally({ 'simulated model runs': 1 })
-  expect(coverage.flushedBytes + coverage.mergedBytes).toBeGreaterThan(MiB / 4)
 })
 
 test.for(cases())('a seed replays exactly: $name, seed $seed', async ({ run, seed }) => {

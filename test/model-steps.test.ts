@@ -11,7 +11,7 @@ test.for(seeds(201, 202, 203))(
   'the core refuses random steps or stays right, seed %i',
   async (seed) => {
     const policy = new RandomPolicy(seed)
-    const coverage = await runModel({
+    await runModel({
       ...policy.subject(),
       seed,
       rounds: 3,
@@ -23,9 +23,11 @@ test.for(seeds(201, 202, 203))(
         compaction: policy,
         tuning: { ...TINY.tuning, threads: 3 },
       }),
+      expectCoverage({ levelsWithData }) {
+        expect(Object.keys(policy.accepted).sort()).toEqual([...KINDS].sort())
+        expect(policy.refusals.size).toBeGreaterThanOrEqual(5)
+        expect(levelsWithData).toBeGreaterThanOrEqual(3)
+      },
     })
-    expect(Object.keys(policy.accepted).sort()).toEqual([...KINDS].sort())
-    expect(policy.refusals.size).toBeGreaterThanOrEqual(5)
-    expect(coverage.levelsWithData).toBeGreaterThanOrEqual(3)
   },
 )

@@ -27,8 +27,11 @@ describe('random operations agree with a sorted map', () => {
       test(`io ${io}, ${ioEngine}, compression ${compression}, seed ${seed}`, async (context) => {
         await requireIo(context, options)
         const compaction = leveled({ ratio: 3, depth: 2 })
-        const coverage = await runModel({ seed, options: { ...TINY, ...options, compaction } })
-        expectDeepTree(coverage)
+        const coverage = await runModel({
+          seed,
+          options: { ...TINY, ...options, compaction },
+          expectCoverage: expectDeepTree,
+        })
         expect(coverage.io.engine).toBe(ioEngine)
         if (io !== 'auto') expect(coverage.io.mode).toBe(io)
         if (io === 'direct') expect(coverage.deviceReads).toBeGreaterThan(0)
@@ -37,12 +40,13 @@ describe('random operations agree with a sorted map', () => {
   }
 
   test.for(seeds(101))('as text, under the default policy, seed %i', async (seed) => {
-    expectDeepTree(await runModel({ seed, text: true, options: TINY, steps: 2500 }))
+    await runModel({ seed, text: true, options: TINY, steps: 2500, expectCoverage: expectDeepTree })
   })
 
   test.for(seeds(102))('with other options at each open, seed %i', async (seed) => {
-    const coverage = await runModel({
+    await runModel({
       seed,
+      expectCoverage: expectDeepTree,
       rounds: 10,
       steps: 400,
       options: (random) => ({
@@ -57,7 +61,6 @@ describe('random operations agree with a sorted map', () => {
         },
       }),
     })
-    expectDeepTree(coverage)
   })
 })
 
@@ -65,4 +68,9 @@ test('a write that the store never got fails the run, which names its seed', asy
   const lose = ({ model, generate }: World) => model.set(generate.key(), generate.value())
   const run = runModel({ seed: 7, options: TINY, operations: { lose: [20, lose] } })
   expect(await run.catch(inspect)).toMatch(/VARVE_SEED=7.*but the model has/s)
+})
+
+test('a run that never reaches its coverage fails', async () => {
+  const run = runModel({ seed: 7, options: TINY, steps: 1, expectCoverage: expectDeepTree })
+  expect(await run.catch(inspect)).toMatch(/to be greater than/)
 })

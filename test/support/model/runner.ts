@@ -10,12 +10,16 @@ import { tally } from '../tally'
 import { checkEverything, type Operations, STANDARD } from './operations'
 import { type Setup, World } from './world'
 
+const MAX_EXTRA_ROUNDS = 4
+
 export interface Run extends Setup {
   /** Added to the standard ones, or put in their place by name. */
   operations?: Operations
   /** How many times the store is opened, and how many operations it gets each time. */
   rounds?: number
   steps?: number
+  /** Throws if the run has not reached what it is meant to. A tame seed then gets more rounds. */
+  expectCoverage?(coverage: Coverage): void
   /** Has the tests that try every call or every damage try one in this many. */
   stride?: number
 }
@@ -68,6 +72,17 @@ async function reopen(world: World): Promise<void> {
   await world.open()
 }
 
+function coverageOf({ history }: World, levelsWithData: number): Coverage {
+  const total = (of: (stats: Stats) => number) => history.reduce((sum, stats) => sum + of(stats), 0)
+  return {
+    io: history[0].io,
+    flushedBytes: total(({ written }) => written.flush),
+    mergedBytes: total(({ written }) => written.merge),
+    deviceReads: total(({ reads }) => reads.deviceReads),
+    levelsWithData,
+  }
+}
+
 /** Opens the world's store, and plays rounds on it with a `restart` after each. */
 export async function playRounds(world: World, run: Run, restart = reopen): Promise<Coverage> {
   const { operations, rounds = 2, steps = 650 } = run
@@ -77,26 +92,26 @@ export async function playRounds(world: World, run: Run, restart = reopen): Prom
     levelsWithData = Math.max(levelsWithData, levels.length)
   }
   await world.open()
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 1; ; round++) {
     await play(world, { ...STANDARD, countLevels: [40, countLevels], ...operations }, steps)
     world.label = `the restart after round ${round}`
     countLevels()
     if (world.random.oneIn(2)) await checkEverything(world)
     await restart(world)
     await checkEverything(world)
-  }
-  // On a busy machine the merges may have lagged all along.
-  await world.db.settle().catch(world.noteFailure)
-  world.throwIfFailed()
-  countLevels()
-  const total = (of: (stats: Stats) => number) =>
-    world.history.reduce((sum, stats) => sum + of(stats), 0)
-  return {
-    io: world.history[0].io,
-    flushedBytes: total(({ written }) => written.flush),
-    mergedBytes: total(({ written }) => written.merge),
-    deviceReads: total(({ reads }) => reads.deviceReads),
-    levelsWithData,
+    if (round < rounds) continue
+
+    // On a busy machine the merges may have lagged all along.
+    await world.db.settle().catch(world.noteFailure)
+    world.throwIfFailed()
+    countLevels()
+    const coverage = coverageOf(world, levelsWithData)
+    try {
+      run.expectCoverage?.(coverage)
+      return coverage
+    } catch (shortfall) {
+      if (round === rounds + MAX_EXTRA_ROUNDS) throw shortfall
+    }
   }
 }
 
