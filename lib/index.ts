@@ -6,6 +6,7 @@ export { type ErrorCode, VarveError } from './errors'
 
 export type { Compression, IoEngine, IoMode, Problem } from './bridge/types'
 export type { CustomEncoding, KeyEncoding, OrderedKey, ValueEncoding } from './codec'
+export type { PolicyName } from './compaction/policies/by-name'
 export type { KeyBounds } from './database/bounds'
 export type { Database } from './database/database'
 export type { Keyspace } from './database/keyspace'

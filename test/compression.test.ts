@@ -28,7 +28,7 @@ const cases: {
 test.for(cases)('compresses $name: $want', (row) => {
   const { option = 'auto', level = 2, youngBytes = 0, reads = 0, want } = row
   const slices = [slice('a', 'm', MiB), slice('m', 'z', youngBytes, { oldestTime: 1 })]
-  const readsOf = (tables: number[]) => (tables.includes(slices[0].table) ? reads : 0)
+  const readsOf = (asked) => (asked.includes(slices[0]) ? reads : 0)
   const tree = view(['', '', ''], { now: NOW })
   expect(compresses(option, tree, { kind: 'merge', slices, level }, readsOf)).toBe(want)
 })

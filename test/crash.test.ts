@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest'
 import { crashEverywhere } from './support/faults/crashes'
 import { expectEveryKindOfChange } from './support/faults/workload'
-import { cases, EXHAUSTIVE } from './support/subjects'
+import { cases, EXHAUSTIVE, policyCases } from './support/subjects'
 import { tally } from './support/tally'
 
-test.for(cases())(
+test.for([...cases(), ...policyCases()])(
   'a crash at any call loses nothing: $name, seed $seed',
   EXHAUSTIVE,
   async ({ run }) => {

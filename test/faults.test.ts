@@ -5,10 +5,10 @@ import { expectEveryKindOfChange } from './support/faults/workload'
 import { Disk } from './support/simulation/disk'
 import { simulate } from './support/simulation/simulation'
 import { fill, TINY } from './support/stores'
-import { cases, EXHAUSTIVE } from './support/subjects'
+import { cases, EXHAUSTIVE, policyCases } from './support/subjects'
 import { tally } from './support/tally'
 
-test.for(cases())('any call may fail: $name, seed $seed', EXHAUSTIVE, async ({ run }) => {
+test.for([...cases(), ...policyCases()])('any call may fail: $name, seed $seed', EXHAUSTIVE, async ({ run }) => {
   const { calls, faults } = await failEveryCall(run)
   tally({ 'failed calls': faults.length })
   expectEveryKindOfChange(calls)

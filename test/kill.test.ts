@@ -21,8 +21,8 @@ type Style = keyof typeof STYLES
 /** The first writer of a store has the main thread, and each of the others a worker. */
 const STORES: Record<string, { options: OpenOptions; styles: Style[] }> = {
   mmap: { options: { ...TINY, io: 'mmap' }, styles: ['blocking'] },
-  direct: { options: { ...TINY, io: 'direct' }, styles: ['overlapping'] },
-  'direct by AIO': { options: { ...TINY, io: 'direct', ioEngine: 'aio' }, styles: ['awaiting'] },
+  direct: { options: { ...TINY, io: 'direct', compaction: 'hot-cold' }, styles: ['overlapping'] },
+  'direct by AIO': { options: { ...TINY, io: 'direct', ioEngine: 'aio', compaction: 'leveled' }, styles: ['awaiting'] },
   'large files': { options: { memory: 32 * MiB, compression: 'zstd' }, styles: ['overlapping'] },
   'three threads': {
     options: { ...TINY, io: 'buffered', ioEngine: 'threads' },

@@ -28,10 +28,10 @@ const plans: { name: string; levels: string[]; more?: Partial<TreeView>; want: s
   },
   {
     name: 'slices that overlap nothing move, each to its own node',
-    levels: ['e-f:100 c-d:100', 'a-b:100'],
+    levels: ['c-d:100 e-f:100', 'a-b:100'],
     want: [
-      ...['split 1 at e', 'split 1 at f', 'move e-f to 1'],
       ...['split 1 at c', 'split 1 at d', 'move c-d to 1'],
+...['split 1 at e', 'split 1 at f', 'move e-f to 1'],
     ],
   },
   { name: 'overlapping slices merge', levels: [STACK, ''], want: ['merge a-m c-p to 1'] },
@@ -126,7 +126,7 @@ test.for([
   const tree = view(levels, more)
   const slices = tree.levels.flatMap(({ nodes }) => nodes.flatMap((node) => node.slices))
   const garbage = new Map(
-    slices.filter((each) => each.tombstones > 0).map(({ id }) => [id, { bytes, amongBytes: 500 }]),
+    slices.filter((each) => each.tombstones > 0).map((each) => [each, { bytes, amongBytes: 500 }]),
   )
   const { steps } = leveled({ depth }).plan({ ...tree, garbage: () => garbage })
   expect(steps.map(describeStep)).toEqual(want)

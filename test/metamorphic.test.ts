@@ -4,9 +4,10 @@ import type { OpenOptions } from 'varve'
 import { expect, test } from 'vitest'
 import { runModel } from './support/model/runner'
 import type { World } from './support/model/world'
+import { somePolicy } from './support/policies'
 import { Random, seeds } from './support/random'
 import { indexes, KiB, MiB } from './support/stores'
-import { somePolicy } from './support/subjects'
+
 import { IO_ENGINES, IO_MODES, requireIo } from './support/system'
 import { tally } from './support/tally'
 

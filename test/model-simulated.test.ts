@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest'
 import { simulateModel } from './support/faults/crashes'
 import { MiB } from './support/stores'
-import { cases } from './support/subjects'
+import { cases, policyCases } from './support/subjects'
 import { tally } from './support/tally'
 
-test.for(cases(2))('threads in any order, and crashes: $name, seed $seed', async ({ run }) => {
+test.for([...cases(2), ...policyCases()])('threads in any order, and crashes: $name, seed $seed', async ({ run }) => {
   await simulateModel({
     ...run(),
     expectCoverage: ({ flushedBytes, mergedBytes }) =>

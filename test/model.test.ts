@@ -3,15 +3,16 @@ import { leveled } from 'varve/policies'
 import { describe, expect, test } from 'vitest'
 import { type Coverage, runModel } from './support/model/runner'
 import type { World } from './support/model/world'
+import { somePolicy, SWITCHING } from './support/policies'
 import { seeds } from './support/random'
 import { MiB, TINY } from './support/stores'
-import { somePolicy } from './support/subjects'
+
 import { IO_ENGINES, IO_MODES, requireIo } from './support/system'
 
-function expectDeepTree(coverage: Coverage): void {
+function expectDeepTree(coverage: Coverage, levels = 3): void {
   expect(coverage.flushedBytes).toBeGreaterThan(MiB)
   expect(coverage.mergedBytes).toBeGreaterThan(MiB)
-  expect(coverage.levelsWithData).toBeGreaterThanOrEqual(3)
+  expect(coverage.levelsWithData).toBeGreaterThanOrEqual(levels)
 }
 
 const cases = IO_MODES.flatMap((io) =>
@@ -40,14 +41,17 @@ describe('random operations agree with a sorted map', () => {
   }
 
   test.for(seeds(101))('as text, under the default policy, seed %i', async (seed) => {
-    await runModel({ seed, text: true, options: TINY, steps: 2500, expectCoverage: expectDeepTree })
+    // Its tree is so wide that a third level would take hundreds of memtables.
+    const expectCoverage = (coverage: Coverage) => expectDeepTree(coverage, 2)
+    await runModel({ seed, text: true, options: TINY, steps: 2500, expectCoverage })
   })
 
-  test.for(seeds(102))('with other options at each open, seed %i', async (seed) => {
+  test.for(seeds(102))('with other options at each open, and policies in between, seed %i', async (seed) => {
     await runModel({
       seed,
       expectCoverage: expectDeepTree,
-      rounds: 10,
+      operations: SWITCHING,
+ rounds: 10,
       steps: 400,
       options: (random) => ({
         ...TINY,

@@ -65,7 +65,7 @@ test.for<[string, OpenOptions]>([
   const db = await openAt(directory, options)
   await expectRejection(open(directory, conflicting), 'INVALID_ARGUMENT', `option ${name} `)
   expectThrow(() => openSync(directory, conflicting), 'INVALID_ARGUMENT', `option ${name} `)
-  await (await open(directory, { ...options, compaction: 'leveled' })).close()
+  await (await open(directory, { ...options, compaction: 'adaptive' })).close()
   await db.put('key', 'value')
   await db.close()
   // The refused opens have left no share behind, or these options would conflict too.

@@ -79,7 +79,7 @@ test('stats and compaction events account for the work done', async () => {
 
   const { written, reads, levels, disk, largestJobBytes, ...stats } = db.stats()
   const user = 3000 * (keyAt(0).length + valueAt(0).length)
-  expect(stats).toMatchObject({ io: { mode: 'buffered', engine: 'threads' }, policy: 'leveled' })
+  expect(stats).toMatchObject({ io: { mode: 'buffered', engine: 'threads' }, policy: 'adaptive' })
   expect(written).toMatchObject({ user, ...reported })
   for (const bytes of [written.log, written.flush, written.merge, disk.live])
     expect(bytes).toBeGreaterThan(0.9 * user)

@@ -8,6 +8,7 @@ import type {
   NativeStep,
   OpenRequest,
   Problem,
+  SliceRef,
   TreeNews,
 } from './types'
 
@@ -100,13 +101,22 @@ export interface Calls {
    */
   waitForTree(session: number, ms: number): number
   /** How many blocks gets and ranges have wanted from these tables. */
-  tableReads(session: number, tables: readonly number[]): number
+  tableReads(session: number, slices: readonly SliceRef[]): number
+  /** None if the slice is gone. */
+  landmarks(session: number, slice: SliceRef): string[]
   /** What the deletes in the memtable hide in the tree. */
   unflushedGarbage(session: number): Garbage
   garbageBySlice(session: number): { slice: number; garbage: Garbage }[]
-  becomePlanner(session: number): void
+  /** Says which policy this thread has. */
+  becomePlanner(session: number, policy: string): void
+  setPolicy(session: number, policy: string): void
   /** False if the tree is no longer as `readTree` last showed it. */
-  submitPlan(session: number, steps: readonly NativeStep[], state: string | undefined): boolean
+  submitPlan(
+    session: number,
+    steps: readonly NativeStep[],
+    state: string | undefined,
+    retainAt: number,
+  ): boolean
 }
 
 export interface Addon {

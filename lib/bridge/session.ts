@@ -12,6 +12,7 @@ import type {
   NativeStep,
   OpenRequest,
   Problem,
+  SliceRef,
   TreeNews,
 } from './types'
 
@@ -28,7 +29,8 @@ const nothing = (): void => undefined
 export class Session {
   static readonly #open = new Map<number, Session>()
 
-  readonly options: EngineOptions
+  /** Those that never change. */
+  readonly options: Omit<EngineOptions, 'policy'>
   readonly #connection = Connection.get()
   readonly #calls: Calls = this.#connection.calls
   readonly #shared: RawBuffer = this.#connection.shared
@@ -179,24 +181,32 @@ export class Session {
     return this.#calls.waitForTree(this.#id, ms)
   }
 
-  tableReads(tables: readonly number[]): number {
-    return this.#calls.tableReads(this.#id, tables)
+  tableReads(slices: readonly SliceRef[]): number {
+    return this.#calls.tableReads(this.#id, slices)
+  }
+
+  landmarks(slice: SliceRef): string[] {
+    return this.#calls.landmarks(this.#id, slice)
   }
 
   unflushedGarbage(): Garbage {
     return this.#calls.unflushedGarbage(this.#id)
   }
 
-  garbageBySlice(): Map<number, Garbage> {
-    return new Map(this.#calls.garbageBySlice(this.#id).map((each) => [each.slice, each.garbage]))
+  garbageBySlice(): { slice: number; garbage: Garbage }[] {
+    return this.#calls.garbageBySlice(this.#id)
   }
 
-  becomePlanner(): void {
-    this.#calls.becomePlanner(this.#id)
+  becomePlanner(policy: string): void {
+    this.#calls.becomePlanner(this.#id, policy)
   }
 
-  submitPlan(steps: readonly NativeStep[], state: string | undefined): boolean {
-    return this.#calls.submitPlan(this.#id, steps, state)
+  setPolicy(policy: string): void {
+    this.#calls.setPolicy(this.#id, policy)
+  }
+
+  submitPlan(steps: readonly NativeStep[], state: string | undefined, retainAt: number): boolean {
+    return this.#calls.submitPlan(this.#id, steps, state, retainAt)
   }
 
   /** Keeps the process alive until `promise` settles. */
@@ -206,6 +216,10 @@ export class Session {
   }
 
   // The store.
+
+  currentOptions(): EngineOptions {
+    return this.#calls.engineOptions(this.#id)
+  }
 
   visibleSeq(): number {
     return this.#calls.visibleSeq(this.#id)

@@ -66,18 +66,24 @@ export interface Slice extends KeyRange {
   /** Lasts until the slice is cut, moved or merged, or the store closes. */
   readonly id: number
   readonly table: number
+  /** The size of the table, all of which stays on disk while any slice of it does. */
+  readonly fileBytes: number
   readonly bytes: number
   readonly entries: number
   readonly tombstones: number
+  /** How many versions of its keys the flush or merge that wrote it was given. */
+  readonly writes: number
   /** Nothing in it was written before this time. */
   readonly oldestTime: number
 }
 
-export interface TreeNode extends KeyRange {
-  /** Newest first. */
-  readonly slices: readonly Slice[]
-  readonly bytes: number
+/** A slice that `readTree` has shown before is just its id. */
+export interface NodeNews extends KeyRange {
+  slices: (Slice | number)[]
 }
+
+/** Names a slice to the addon. */
+export type SliceRef = Pick<Slice, 'id' | 'lower'>
 
 /** An estimate of the older data that some deletes hide. */
 export interface Garbage {
@@ -90,13 +96,17 @@ export interface Garbage {
 export interface Splice {
   keep: number
   remove: number
-  insert: TreeNode[]
+  insert: NodeNews[]
 }
 
 export interface JobReport {
   kind: 'flush' | 'merge'
   readBytes: number
   writtenBytes: number
+  /** Those of `writtenBytes` that took a bypass. */
+  bypassedBytes: number
+  /** For a flush: the variance of the versions of a key, over their mean. */
+  skew: number
   ms: number
   /** For a merge: the generation from which it was planned. */
   plan?: number
@@ -110,12 +120,15 @@ export interface TreeNews {
   merges: (KeyRange & { plan: number; topLevelId: number; bottomLevelId: number })[]
   reports: JobReport[]
   sealedMemtables: number
-  planners: number
+  /** The name of the store's policy, and whether any thread has it. */
+  policy: string
+  hasPlanner: boolean
   policyState: string
+  retainAt: number
 }
 
 interface NativeSelection extends KeyRange {
-  slices: number[]
+  slices: SliceRef[]
   level: number
 }
 
@@ -126,6 +139,7 @@ export interface NativeMerge extends NativeSelection {
   filterBits: number
   compress: boolean
   ownNodes: boolean
+  bypass: { level: number; hotAt: number } | undefined
 }
 
 export type NativeStep =

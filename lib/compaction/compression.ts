@@ -1,7 +1,7 @@
 import type { Compression } from '../bridge/types'
 import { KiB } from '../limits'
 import { totalBytes } from './geometry'
-import type { MergeStep, TreeView } from './policy'
+import type { MergeStep, Slice, TreeView } from './policy'
 
 /** Data this old has outlived the burst that wrote it. */
 const COLD_AFTER_MS = 10 * 60_000
@@ -17,12 +17,12 @@ export function compresses(
   compression: Compression,
   view: TreeView,
   step: MergeStep,
-  readsOf: (tables: number[]) => number,
+  readsOf: (slices: readonly Slice[]) => number,
 ): boolean {
   if (compression !== 'auto') return compression === 'zstd'
   if (step.level < view.levels.length - 1) return false
   const bytes = totalBytes(step.slices)
   const old = step.slices.filter((slice) => view.now - slice.oldestTime >= COLD_AFTER_MS)
   if (totalBytes(old) * 2 <= bytes) return false
-  return readsOf(step.slices.map((slice) => slice.table)) * HOT_BYTES_PER_READ < bytes
+  return readsOf(step.slices) * HOT_BYTES_PER_READ < bytes
 }

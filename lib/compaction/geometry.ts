@@ -27,20 +27,65 @@ export function totalBytes(items: readonly { bytes: number }[]): number {
   return bytes
 }
 
-/** The nodes of `level` that have data in `range`. */
-export function nodesWithData(level: Level, range: KeyRange): TreeNode[] {
-  const { nodes } = level
+export function intersection(a: KeyRange, b: KeyRange): KeyRange {
+  return {
+    lower: a.lower > b.lower ? a.lower : b.lower,
+    upper: a.upper < b.upper ? a.upper : b.upper,
+  }
+}
+
+export function holds(range: KeyRange, key: string): boolean {
+  return range.lower <= key && key < range.upper
+}
+
+/** Makes a node of slices that are in the core's order. */
+export function nodeOf({ lower, upper }: KeyRange, slices: readonly Slice[]): TreeNode {
+  const runs: Slice[][] = []
+  let run: Slice[] | undefined
+  let end = END_OF_KEYS
+  for (const slice of slices) {
+    if (run && slice.lower >= end) run.push(slice)
+    else runs.push((run = [slice]))
+    end = slice.upper
+  }
+  return { lower, upper, slices, runs, bytes: totalBytes(slices) }
+}
+
+/** The index of the node that holds `key`. */
+export function indexAt({ nodes }: Pick<Level, 'nodes'>, key: string): number {
   let first = 0
   for (let end = nodes.length; first < end;) {
     const middle = (first + end) >>> 1
-    if ((nodes[middle]?.upper ?? END_OF_KEYS) <= range.lower) first = middle + 1
+    if ((nodes[middle]?.upper ?? END_OF_KEYS) <= key) first = middle + 1
     else end = middle
   }
-  const found: TreeNode[] = []
-  for (let node = nodes[first]; node && node.lower < range.upper; node = nodes[++first]) {
-    if (node.slices.some((slice) => overlaps(slice, range))) found.push(node)
-  }
-  return found
+  return first
+}
+
+export function nodesIn(level: Pick<Level, 'nodes'> | undefined, range: KeyRange): TreeNode[] {
+  if (!level) return []
+  const last = indexAt(level, range.upper)
+  const end = (level.nodes[last]?.lower ?? END_OF_KEYS) < range.upper ? last + 1 : last
+  return level.nodes.slice(indexAt(level, range.lower), end)
+}
+
+/** The nodes of `level` that have data in `range`. */
+export function nodesWithData(level: Level | undefined, range: KeyRange): TreeNode[] {
+  return nodesIn(level, range).filter((node) => node.slices.some((slice) => overlaps(slice, range)))
+}
+
+/** The slices of some levels that overlap `range`, newest first. */
+export function slicesIn(levels: readonly Level[], range: KeyRange): Slice[] {
+  return levels
+    .flatMap((level) => slicesOf(nodesIn(level, range)))
+    .filter((slice) => overlaps(slice, range))
+}
+
+/** The index of the level that has `slice`, or -1. */
+export function levelOf(view: TreeView, slice: Slice): number {
+  return view.levels.findIndex((level) =>
+    level.nodes[indexAt(level, slice.lower)]?.slices.includes(slice),
+  )
 }
 
 export function slicesOf(nodes: readonly TreeNode[]): Slice[] {

@@ -1,5 +1,5 @@
 import { Deferred } from '../deferred'
-import { isReserved, nodesWithData, overlaps, slicesOf } from './geometry'
+import { isReserved, nodesWithData, slicesIn } from './geometry'
 import type { KeyRange, Step, TreeView } from './policy'
 
 /**
@@ -23,9 +23,7 @@ export class ManualCompaction {
   next(view: TreeView): Step | 'blocked' | 'done' {
     const level = view.levels.length - 1
     const range = this.#nextPiece(view)
-    const slices = view.levels
-      .flatMap((each) => slicesOf(nodesWithData(each, range)))
-      .filter((slice) => overlaps(slice, range))
+    const slices = slicesIn(view.levels, range)
     if (range.lower >= range.upper || slices.length === 0) return 'done'
     if (level === 0) return { kind: 'addLevel', level: 1 }
     if (isReserved(view, range, 0, level)) return 'blocked'
@@ -42,7 +40,7 @@ export class ManualCompaction {
   #nextPiece(view: TreeView): KeyRange {
     const last = view.levels.at(-1)
     let bytes = 0
-    for (const node of last ? nodesWithData(last, this.#rest) : []) {
+    for (const node of nodesWithData(last, this.#rest)) {
       if (bytes >= TABLES_PER_PIECE * view.tableBytes)
         return { lower: this.#rest.lower, upper: node.lower }
       bytes += node.bytes

@@ -2,7 +2,7 @@ import type { JobReport } from '../bridge/types'
 import { KiB } from '../limits'
 
 /** A backlog of up to this many memtables is a burst, and costs writers nothing. */
-const FREE_MEMTABLES = 8
+export const FREE_MEMTABLES = 8
 
 /** Shorter pauses are saved up, since neither a timer nor a thread can sleep for less. */
 const MIN_PAUSE_MS = 1

@@ -1,7 +1,22 @@
 /** The contract between the scheduler and a compaction policy. */
-import type { Garbage, KeyRange, Slice, TreeNode } from '../bridge/types'
+import type { Garbage, KeyRange, Slice } from '../bridge/types'
 
-export type { Garbage, KeyRange, Slice, TreeNode }
+export type { Garbage, KeyRange, Slice }
+
+export interface TreeNode extends KeyRange {
+  /** Of two that overlap, the newer comes first. */
+  readonly slices: readonly Slice[]
+  /** The same slices, newest first, in sorted runs: what a seek has to read side by side. */
+  readonly runs: readonly (readonly Slice[])[]
+  readonly bytes: number
+}
+
+/** What is left in use of a table. */
+export interface TableUse {
+  readonly fileBytes: number
+  readonly slices: ReadonlySet<Slice>
+  readonly bytes: number
+}
 
 /** Its nodes are in key order and hold every key exactly once; a gap is an empty node. */
 export interface Level {
@@ -18,9 +33,34 @@ export interface RunningMerge extends KeyRange {
   readonly bottomLevel: number
 }
 
+/**
+ * What the newer slices above a slice have cost readers since it was made: each read of a key in
+ * its range counts once for every one of them that it had to look through.
+ */
+export interface Heat {
+  readonly gets: number
+  readonly seeks: number
+}
+
+/** What has been asked of the store lately. Older work fades, so only the proportions tell. */
+export interface Mix {
+  readonly gets: number
+  readonly seeks: number
+  readonly writtenBytes: number
+  /**
+   * How unevenly the last flush's writes fell on its keys: the variance of the writes to a key,
+   * over their mean. Uniform writes stay under 1.
+   */
+  readonly skew: number
+}
+
 export interface TreeView {
   /** From the top, where flushes arrive. There is at least one. */
   readonly levels: readonly Level[]
+  /** By number. */
+  readonly tables: ReadonlyMap<number, TableUse>
+  /** The size of all the tables. Beyond the bytes of the levels, that is dead space. */
+  readonly fileBytes: number
   readonly merges: readonly RunningMerge[]
   /** How many more merges could start without waiting for a thread. */
   readonly freeThreads: number
@@ -30,11 +70,18 @@ export interface TreeView {
   readonly now: number
   /** What this policy last saved, or ''. */
   readonly state: string
+  /** Whether writes have paused, or `settle()` is waiting. */
+  readonly isQuiet: boolean
+  readonly mix: Mix
+  /** From a sample of this thread's reads. Slices that it has not touched are left out. */
+  readonly heat: ReadonlyMap<Slice, Heat>
+  /** Ascending keys inside a slice that divide it into about equal parts. A thin one has none. */
+  landmarks(slice: Slice): readonly string[]
   /**
-   * What the deletes of each slice hide, by its id. Slices are left out if they have none, or if a
-   * snapshot may need what they hide. It costs a pass over the tree.
+   * What the deletes of each slice hide. Slices are left out if they have none, or if a snapshot
+   * may need what they hide. While writes go on it may be a second old.
    */
-  garbage(): ReadonlyMap<number, Garbage>
+  garbage(): ReadonlyMap<Slice, Garbage>
 }
 
 /** Some slices, or with `range` the parts of them that lie in it. */
@@ -43,7 +90,21 @@ export interface Selection {
   range?: KeyRange
 }
 
-/** Reads slices and writes their contents to `level` as new tables. */
+/**
+ * Lets keys go on past a merge's level, to the top of a deeper one. The core allows it key by key,
+ * where filters show that no slice on the way holds an older version.
+ */
+export interface Bypass {
+  /** Below the merge's level, and below all that it reads. */
+  level: number
+  /** Keys with at least this many versions in the merge's input do not go on. */
+  hotAt?: number
+}
+
+/**
+ * Reads slices and writes their contents to `level` as new tables. Each node there gets a slice
+ * just wide enough for its share, if it has one.
+ */
 export interface MergeStep extends Selection {
   kind: 'merge'
   level: number
@@ -54,6 +115,7 @@ export interface MergeStep extends Selection {
   filterBits?: number
   /** Redraws the level's boundaries, so that each new table has a node of its own. */
   ownNodes?: boolean
+  bypass?: Bypass
 }
 
 /** All but a merge are edits, which write no table. */
@@ -77,6 +139,11 @@ export interface Plan {
   state?: string
   /** Asks to be called again after this many milliseconds, even if nothing has changed. */
   againIn?: number
+  /**
+   * Until the next plan, a flush keeps a key in memory if it has this many versions, counting one
+   * that the flush before kept.
+   */
+  retainAt?: number
 }
 
 /**
@@ -91,5 +158,5 @@ export interface Policy {
   plan(view: TreeView): Plan
 
   /** How many bytes are overdue to move. Writers are slowed in proportion. */
-  backlog(view: TreeView): number
+  backlog?(view: TreeView): number
 }

@@ -1,22 +1,31 @@
-import { clearTimeout, setTimeout } from 'node:timers'
 import type { Session } from '../bridge/session'
 import type { JobReport, TreeNews } from '../bridge/types'
 import { checkNumber } from '../checks'
 import { Deferred } from '../deferred'
-import { invalidArgument, messageOf, type VarveError } from '../errors'
+import type { VarveError } from '../errors'
+import { Alarm } from './alarm'
 import { compresses } from './compression'
 import { CheckDelay, isWorthReclaiming } from './garbage'
+import type { ReadKind } from './ledger'
 import { ManualCompaction } from './manual-compaction'
 import { Pacer } from './pacer'
 import type { KeyRange, Plan, Policy, TreeView } from './policy'
+import { ReadSampler } from './read-sampler'
 import { checkPlan } from './steps'
 import { statePrefix, TreeMirror } from './tree-mirror'
+import { policyFailed, Watchdog } from './watchdog'
 
 const FIRST_BACKOFF_MS = 100
 const MAX_BACKOFF_MS = 60_000
 
 /** A policy that never runs out of edits must not hold the thread. */
 const MAX_PLANS_AT_ONCE = 64
+
+/** A store is quiet once nobody has written to it for this long. */
+const QUIET_AFTER_MS = 500
+
+/** Reads do not change the tree, so the policy gets a turn after this many samples of them. */
+const SAMPLES_PER_PLAN = 64
 
 export interface SchedulerListener {
   finished(report: JobReport): void
@@ -25,26 +34,28 @@ export interface SchedulerListener {
 
 /**
  * Runs the policy on this thread whenever the tree changes: from the event loop, or from inside a
- * write that finds it changed, so that a loop which never yields still compacts. Several threads
- * may do so for one store, because the core takes a plan only for the tree it was made from.
+ * write or a read, so that a loop which never yields still compacts. Several threads may do so for
+ * one store, because the core takes a plan only for the tree it was made from.
  */
 export class Scheduler {
   readonly pacer: Pacer
+  readonly reads = new ReadSampler((kind, key, count) => this.#noteReads(kind, key, count))
   readonly #session: Session
-  readonly #policy: Policy
   readonly #listener: SchedulerListener
   readonly #mirror: TreeMirror
   readonly #garbageDelay = new CheckDelay()
+  readonly #watchdog = new Watchdog()
+  readonly #planAlarm = new Alarm(() => this.#run())
+  readonly #retryAlarm = new Alarm(() => this.retry())
+  readonly #garbageAlarm = new Alarm(() => this.#checkGarbage())
 
-  /** A guest lacks the store's policy, and uses its own only while no other thread plans. */
-  readonly #isGuest: boolean
-
+  #policy: Policy
   #news: TreeNews
   #view: TreeView
   #manual: ManualCompaction[] = []
   #settled: Deferred | undefined
-  #timer: NodeJS.Timeout | undefined
-  #garbageTimer: NodeJS.Timeout | undefined
+  #lastWrite = { seq: -1, noticedAt: 0 }
+  #samples = 0
   #backoffMs = 0
   #retryAt = 0
   #isRunning = false
@@ -56,13 +67,21 @@ export class Scheduler {
     this.#listener = listener
     this.pacer = new Pacer(session.options.memtableBytes)
     this.#mirror = new TreeMirror(session)
-    this.#isGuest = policy.name !== session.options.policy
-    if (!this.#isGuest) session.becomePlanner()
+    session.becomePlanner(policy.name)
     this.#news = session.readTree()
-    this.#view = this.#mirror.advance(this.#news, policy.name)
+    this.#view = this.#mirror.advance(this.#news, policy.name, false)
     session.watchTree(() => this.#run())
-    this.#runIn(0)
+    this.#planAlarm.setIn(0)
     this.checkGarbageSoon()
+  }
+
+  /** Makes `policy` the store's. Merges that are running go on. */
+  switchTo(policy: Policy): void {
+    this.#policy = policy
+    this.#backoffMs = 0
+    this.#session.becomePlanner(policy.name)
+    this.#session.setPolicy(policy.name)
+    this.retry()
   }
 
   /** Follows a commit. Plans if the tree, now at `generation`, has changed or a retry is due. */
@@ -78,13 +97,8 @@ export class Scheduler {
 
   /** For what can make garbage without changing the tree: a commit, or the end of a snapshot. */
   checkGarbageSoon(): void {
-    if (this.#garbageTimer || this.#isStopped) return
-    this.#garbageTimer = setTimeout(() => {
-      this.#garbageTimer = undefined
-      // A flush that fails is in the tree's reports, or else fails the next write.
-      this.flushDeletes().catch(() => undefined)
-      this.#run()
-    }, this.#garbageDelay.ms).unref()
+    if (!this.#garbageAlarm.isSet && !this.#isStopped)
+      this.#garbageAlarm.setIn(this.#garbageDelay.ms)
   }
 
   /** Flushes early if deletes in the memtable hide much, since a policy sees only the tree. */
@@ -97,6 +111,7 @@ export class Scheduler {
   /** Resolves when nothing is running and the policy has nothing to add. */
   settle(): Promise<void> {
     const settled = (this.#settled ??= new Deferred())
+    this.#mirror.forgetGarbage()
     this.retry()
     return this.#session.holding(settled.promise)
   }
@@ -116,10 +131,21 @@ export class Scheduler {
 
   stop(reason: VarveError): void {
     this.#isStopped = true
-    clearTimeout(this.#garbageTimer)
-    clearTimeout(this.#timer)
+    for (const alarm of [this.#planAlarm, this.#retryAlarm, this.#garbageAlarm]) alarm.clear()
     this.pacer.setBacklog(0)
     this.#rejectWaiters(reason)
+  }
+
+  #checkGarbage(): void {
+    // A flush that fails is in the tree's reports, or else fails the next write.
+    this.flushDeletes().catch(() => undefined)
+    this.#mirror.forgetGarbage()
+    this.#run()
+  }
+
+  #noteReads(kind: ReadKind, key: string, count: number): void {
+    this.#mirror.noteReads(kind, key, count)
+    if (++this.#samples % SAMPLES_PER_PLAN === 0) this.#run()
   }
 
   #run(): void {
@@ -129,13 +155,12 @@ export class Scheduler {
       let plans = 0
       do this.#catchUp()
       while (this.#planOnce() && ++plans < MAX_PLANS_AT_ONCE)
-      if (plans === MAX_PLANS_AT_ONCE) this.#runIn(0)
+      if (plans === MAX_PLANS_AT_ONCE) this.#planAlarm.setIn(0)
       // With no merge running, holding writers back would gain nothing.
-      const backlog = this.#view.merges.length > 0 ? this.#policy.backlog(this.#view) : 0
+      const backlog = this.#view.merges.length > 0 ? (this.#policy.backlog?.(this.#view) ?? 0) : 0
       this.pacer.setBacklog(checkNumber(backlog, 'A backlog', 0, Number.MAX_SAFE_INTEGER))
     } catch (cause) {
-      const message = `The compaction policy '${this.#policy.name}' failed: ${messageOf(cause)}`
-      this.#fail(invalidArgument(message, { cause }))
+      this.#fail(policyFailed(this.#policy, cause))
     } finally {
       this.#isRunning = false
     }
@@ -143,7 +168,7 @@ export class Scheduler {
 
   #catchUp(): void {
     this.#news = this.#session.readTree()
-    this.#view = this.#mirror.advance(this.#news, this.#policy.name)
+    this.#view = this.#mirror.advance(this.#news, this.#policy.name, this.#isQuiet())
     for (const report of this.#news.reports) {
       if (report.error) {
         this.#fail(report.error)
@@ -158,6 +183,16 @@ export class Scheduler {
     }
   }
 
+  /** If it is not, arranges to ask again. */
+  #isQuiet(): boolean {
+    const seq = this.#session.visibleSeq()
+    const now = performance.now()
+    if (seq !== this.#lastWrite.seq) this.#lastWrite = { seq, noticedAt: now }
+    const msLeft = this.#lastWrite.noticedAt + QUIET_AFTER_MS - now
+    if (msLeft > 0) this.#planAlarm.setIn(Math.ceil(msLeft))
+    return msLeft <= 0 || this.#settled !== undefined
+  }
+
   /** Returns whether the tree is worth another look. */
   #planOnce(): boolean {
     if (this.#retryAt > performance.now()) return false
@@ -167,14 +202,24 @@ export class Scheduler {
     if (manual && !this.#news.merges.some((merge) => merge.plan === manual.runningPlan)) {
       return this.#advanceManual(manual)
     }
-    const mayPlan = !this.#isGuest || this.#news.planners === 0
-    if (mayPlan && this.#submit(this.#policy.plan(this.#view)) !== 'empty') return true
+    // A thread that lacks the store's policy uses its own only while no thread has that one.
+    const mayPlan = this.#policy.name === this.#news.policy || !this.#news.hasPlanner
+    if (mayPlan && this.#consultPolicy()) return true
 
     if (this.#view.merges.length === 0 && this.#news.sealedMemtables === 0) {
       this.#settled?.resolve()
       this.#settled = undefined
     }
     return false
+  }
+
+  /** Returns whether it asked for anything. */
+  #consultPolicy(): boolean {
+    const plan = this.#policy.plan(this.#view)
+    const outcome = this.#submit(plan)
+    if (outcome === 'empty') this.#watchdog.checkIdle(this.#view)
+    if (outcome === 'accepted') this.#watchdog.checkBusy(plan.steps)
+    return outcome !== 'empty'
   }
 
   /** The policy gets no turn while this waits, or it could keep the range reserved for ever. */
@@ -193,24 +238,26 @@ export class Scheduler {
   #submit(plan: Plan): 'empty' | 'accepted' | 'stale' {
     const session = this.#session
     const view = this.#view
-    const { steps, state, againIn } = checkPlan(plan, {
+    const { steps, state, againIn, retainAt } = checkPlan(plan, {
       tableBytes: view.tableBytes,
       compresses: (step) =>
-        compresses(session.options.compression, view, step, (tables) => session.tableReads(tables)),
+        compresses(session.options.compression, view, step, (slices) => session.tableReads(slices)),
     })
-    if (againIn !== undefined) this.#runIn(againIn)
+    if (againIn !== undefined) this.#planAlarm.setIn(againIn)
     const saved =
       state === undefined || state === view.state
         ? undefined
         : statePrefix(this.#policy.name) + state
-    if (steps.length === 0 && saved === undefined) return 'empty'
-    return session.submitPlan(steps, saved) ? 'accepted' : 'stale'
+    if (steps.length === 0 && saved === undefined && retainAt === this.#news.retainAt)
+      return 'empty'
+    return session.submitPlan(steps, saved, retainAt) ? 'accepted' : 'stale'
   }
 
   #fail(error: VarveError): void {
     this.#backoffMs = Math.min(Math.max(2 * this.#backoffMs, FIRST_BACKOFF_MS), MAX_BACKOFF_MS)
     this.#retryAt = performance.now() + this.#backoffMs
-    this.#runIn(this.#backoffMs)
+    this.#retryAlarm.clear()
+    this.#retryAlarm.setIn(this.#backoffMs)
     this.pacer.setBacklog(0)
     this.#rejectWaiters(error)
     this.#listener.failed(error)
@@ -220,10 +267,5 @@ export class Scheduler {
     this.#settled?.reject(error)
     this.#settled = undefined
     for (const manual of this.#manual.splice(0)) manual.outcome.reject(error)
-  }
-
-  #runIn(ms: number): void {
-    clearTimeout(this.#timer)
-    this.#timer = setTimeout(() => this.retry(), ms).unref()
   }
 }

@@ -1,5 +1,5 @@
 /** Checks the form of a plan and fills in its defaults. The core checks that it is safe. */
-import type { NativeStep } from '../bridge/types'
+import type { NativeMerge, NativeStep, SliceRef } from '../bridge/types'
 import {
   checkArray,
   checkBoolean,
@@ -11,7 +11,7 @@ import {
   type Fields,
 } from '../checks'
 import { invalidArgument } from '../errors'
-import { GiB, KiB, MAX_KEY_BYTES, MiB } from '../limits'
+import { KiB, MAX_KEY_BYTES, MiB } from '../limits'
 import { ALL_KEYS, END_OF_KEYS } from './geometry'
 import type { KeyRange, MergeStep, Plan } from './policy'
 
@@ -21,10 +21,22 @@ const FIELDS = {
   split: ['kind', 'level', 'key'],
   join: ['kind', 'level', 'key'],
   move: ['kind', 'level', 'slices', 'range'],
-  merge: ['kind', 'level', 'slices', 'range', 'cuts', 'tableBytes', 'filterBits', 'ownNodes'],
+  merge: [
+    'kind',
+    'level',
+    'slices',
+    'range',
+    'cuts',
+    'tableBytes',
+    'filterBits',
+    'ownNodes',
+    'bypass',
+  ],
 } as const
 
 const KINDS = Object.keys(FIELDS) as (keyof typeof FIELDS)[]
+
+export const MIN_TABLE_BYTES = 4 * KiB
 
 const DEFAULT_FILTER_BITS = 10
 const MAX_STATE_LENGTH = MiB
@@ -41,6 +53,8 @@ export interface CheckedPlan {
   steps: NativeStep[]
   state: string | undefined
   againIn: number | undefined
+  /** 0 for never. */
+  retainAt: number
 }
 
 function checkKey(key: unknown, what: string): string {
@@ -53,15 +67,31 @@ function checkKey(key: unknown, what: string): string {
   )
 }
 
-function checkSelection(step: Fields): KeyRange & { slices: number[] } {
+function checkSelection(step: Fields): KeyRange & { slices: SliceRef[] } {
   const range = checkObject(step.range ?? ALL_KEYS, "A step's range")
   const lower = checkKey(range.lower, "A range's lower bound")
   const upper = checkKey(range.upper, "A range's upper bound")
   if (lower >= upper) throw invalidArgument("A step's range must not be empty.")
-  const slices = Array.from(checkArray(step.slices, "A step's slices"), (slice) =>
-    checkInteger(checkObject(slice, 'A slice').id, "A slice's id", 1),
-  )
+  const slices = Array.from(checkArray(step.slices, "A step's slices"), (value) => {
+    const slice = checkObject(value, 'A slice')
+    return {
+      id: checkInteger(slice.id, "A slice's id", 1),
+      lower: checkKey(slice.lower, "A slice's lower bound"),
+    }
+  })
   return { slices, lower, upper }
+}
+
+function checkBypass(value: unknown): NativeMerge['bypass'] {
+  if (value === undefined) return undefined
+  const { level, hotAt = Number.MAX_SAFE_INTEGER } = checkFields(value, 'A bypass', [
+    'level',
+    'hotAt',
+  ])
+  return {
+    level: checkInteger(level, "A bypass's level", 0),
+    hotAt: checkInteger(hotAt, "A bypass's hotAt", 2),
+  }
 }
 
 function checkStep(value: unknown, defaults: StepDefaults): NativeStep {
@@ -90,8 +120,7 @@ function checkStep(value: unknown, defaults: StepDefaults): NativeStep {
         tableBytes: checkInteger(
           step.tableBytes ?? defaults.tableBytes,
           "A merge's tableBytes",
-          4 * KiB,
-          64 * GiB,
+          MIN_TABLE_BYTES,
         ),
         filterBits: checkNumber(
           step.filterBits ?? DEFAULT_FILTER_BITS,
@@ -100,13 +129,19 @@ function checkStep(value: unknown, defaults: StepDefaults): NativeStep {
           64,
         ),
         ownNodes: checkBoolean(step.ownNodes ?? false, "A merge's ownNodes"),
+        bypass: checkBypass(step.bypass),
         compress: defaults.compresses(value as MergeStep),
       }
   }
 }
 
 export function checkPlan(plan: Plan, defaults: StepDefaults): CheckedPlan {
-  const { steps, state, againIn } = checkFields(plan, 'A plan', ['steps', 'state', 'againIn'])
+  const { steps, state, againIn, retainAt } = checkFields(plan, 'A plan', [
+    'steps',
+    'state',
+    'againIn',
+    'retainAt',
+  ])
   if (
     state !== undefined &&
     (typeof state !== 'string' || state.length > MAX_STATE_LENGTH || !state.isWellFormed())
@@ -118,5 +153,6 @@ export function checkPlan(plan: Plan, defaults: StepDefaults): CheckedPlan {
     state,
     againIn:
       againIn === undefined ? undefined : checkNumber(againIn, "A plan's againIn", 0, MAX_DELAY_MS),
+    retainAt: retainAt === undefined ? 0 : checkInteger(retainAt, "A plan's retainAt", 2),
   }
 }

@@ -92,7 +92,8 @@ export class Cursor {
   }
 
   #request(): PageRequest {
-    const { keys, values } = this.#handle
+    const { keys, values, reads } = this.#handle
+    reads.noteSeek((this.#reverse ? this.#rest?.upper : this.#rest?.lower) ?? NO_BYTES)
     const wantsKeys = this.#columns !== 'values'
     const wantsValues = this.#columns !== 'keys'
     return {

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events'
 import type { Session } from '../bridge/session'
 import type { Codec, KeyCodec } from '../codec'
+import type { ReadSampler } from '../compaction/read-sampler'
 import type { Settings } from './options'
 import type { Pin } from './pin'
 import { Store, storeClosed } from './store'
@@ -16,6 +17,7 @@ export class Handle {
   readonly store: Store
   readonly session: Session
   readonly writes: WriteQueue
+  readonly reads: ReadSampler
   readonly verifier: Verifier
   readonly keys: KeyCodec<unknown>
   readonly values: Codec<unknown>
@@ -27,6 +29,7 @@ export class Handle {
     this.store = Store.join(session, settings.policy, this.events)
     this.session = session
     this.writes = this.store.writes
+    this.reads = this.store.scheduler.reads
     this.verifier = new Verifier(session)
     this.keys = settings.keys
     this.values = settings.values

@@ -1,5 +1,7 @@
 import { checkFields } from '../checks'
 import { END_OF_KEYS } from '../compaction/geometry'
+import { checkPolicy, type PolicyName } from '../compaction/policies/by-name'
+import type { Policy } from '../compaction/policy'
 import { rejected } from '../deferred'
 import { BOUND_NAMES, Bounds, type KeyBounds } from './bounds'
 import type { Handle } from './handle'
@@ -91,6 +93,13 @@ export class Keyspace<K, V> extends View<K, V> {
       upper: bounds.upper?.toString('latin1') ?? END_OF_KEYS,
     })
     await this.#removeObsoleteFiles()
+  }
+
+  /** Changes the policy until the store closes. It takes the tree as it finds it. */
+  setCompaction(policy: PolicyName | Policy): void {
+    const checked = checkPolicy(policy, 'The policy')
+    this.#handle.checkOpen()
+    this.#handle.store.scheduler.switchTo(checked)
   }
 
   /** Resolves when no flush or merge is running, and the policy has nothing left to do. */

@@ -46,6 +46,6 @@ function join(
 ): { handle: Handle; conflict: VarveError | undefined } {
   return {
     handle: new Handle(session, settings),
-    conflict: conflictOf(settings.explicit, session.options),
+    conflict: conflictOf(settings.explicit, session.currentOptions()),
   }
 }

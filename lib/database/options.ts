@@ -3,14 +3,7 @@ import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { Session } from '../bridge/session'
 import type { Compression, EngineOptions, IoEngine, IoMode, OpenRequest } from '../bridge/types'
-import {
-  checkBoolean,
-  checkChoice,
-  checkFields,
-  checkInteger,
-  checkObject,
-  type Fields,
-} from '../checks'
+import { checkBoolean, checkChoice, checkFields, checkInteger, type Fields } from '../checks'
 import {
   type Codec,
   type KeyCodec,
@@ -19,7 +12,7 @@ import {
   valueCodec,
   type ValueEncoding,
 } from '../codec'
-import { leveled } from '../compaction/policies/leveled'
+import { checkPolicy, type PolicyName } from '../compaction/policies/by-name'
 import type { Policy } from '../compaction/policy'
 import { describe, invalidArgument, messageOf, type VarveError } from '../errors'
 import { GiB, KiB, MiB } from '../limits'
@@ -49,7 +42,8 @@ export interface OpenOptions<
   tuning?: Tuning
   keyEncoding?: KE
   valueEncoding?: VE
-  compaction?: 'leveled' | Policy
+  /** The default is 'adaptive'. */
+  compaction?: PolicyName | Policy
   compression?: Compression
 }
 
@@ -94,8 +88,6 @@ const TUNING_BOUNDS = {
   threads: [1, 64],
 } as const satisfies Record<keyof Tuning, readonly [number, number]>
 
-const POLICIES = { leveled }
-
 const DEFAULT_MEMORY = 256 * MiB
 const MIN_MEMORY = MiB
 
@@ -114,22 +106,6 @@ export function checkPath(path: unknown): string {
     throw invalidArgument('The path must not be empty, and must have no NUL and no lone surrogate.')
   }
   return resolve(text)
-}
-
-function checkPolicy(value: unknown): Policy {
-  const what = 'The option compaction'
-  if (typeof value === 'string')
-    return POLICIES[checkChoice(value, what, Object.keys(POLICIES) as 'leveled'[])]()
-  const { name, plan, backlog } = checkObject(value, what)
-  if (
-    typeof name !== 'string' ||
-    !name.isWellFormed() ||
-    typeof plan !== 'function' ||
-    typeof backlog !== 'function'
-  ) {
-    throw invalidArgument(`${what} must be a policy's name, or have name, plan() and backlog().`)
-  }
-  return value as Policy
 }
 
 function explicitOptions(given: Fields): Partial<EngineOptions> {
@@ -183,7 +159,10 @@ export function checkOptions(options: unknown = {}): Settings {
     given[name] === undefined ? otherwise : checkBoolean(given[name], `The option ${name}`)
 
   const explicit = explicitOptions(given)
-  const policy = given.compaction === undefined ? leveled() : checkPolicy(given.compaction)
+  const policy = checkPolicy(
+    given.compaction === undefined ? 'adaptive' : given.compaction,
+    'The option compaction',
+  )
   if (given.compaction !== undefined) explicit.policy = policy.name
   return {
     request: {

@@ -14,7 +14,7 @@ export interface StoreEvents {
   stall: [stall: { ms: number }]
   /** A flush or merge has finished. */
   compaction: [
-    job: { kind: 'flush' | 'merge'; readBytes: number; writtenBytes: number; ms: number },
+    job: Pick<JobReport, 'kind' | 'readBytes' | 'writtenBytes' | 'bypassedBytes' | 'ms'>,
   ]
 }
 
@@ -45,8 +45,8 @@ export class Store {
   private constructor(session: Session, policy: Policy) {
     this.session = session
     this.scheduler = new Scheduler(session, policy, {
-      finished: ({ kind, readBytes, writtenBytes, ms }: JobReport) =>
-        this.#emit('compaction', { kind, readBytes, writtenBytes, ms }),
+      finished: ({ kind, readBytes, writtenBytes, bypassedBytes, ms }: JobReport) =>
+        this.#emit('compaction', { kind, readBytes, writtenBytes, bypassedBytes, ms }),
       failed: (error) => {
         // An unheard 'error' event would end the process, over a failure that loses nothing.
         if (!this.#emit('error', error)) process.emitWarning(error)

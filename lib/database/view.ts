@@ -93,14 +93,14 @@ export class View<K, V> {
   }
 
   #lookUpSync(key: K, form: Form): Stored {
-    const encoded = this.#handle.keys.encode(key)
+    const encoded = this.#encode(key)
     if (!this.#isReady(encoded)) this.#handle.writes.drainSync()
     return this.#handle.session.getSync(encoded, this.#seq(), form)
   }
 
   #lookUp<T>(key: K, form: Form, finish: (stored: Stored) => T): Promise<T> {
     try {
-      const encoded = this.#handle.keys.encode(key)
+      const encoded = this.#encode(key)
       const stored = this.#isReady(encoded)
         ? this.#handle.session.get(encoded, this.#seq(), form)
         : this.#lookUpInTurn(ownKey(encoded), form)
@@ -123,11 +123,15 @@ export class View<K, V> {
     }
   }
 
+  #encode(key: unknown): Encoded {
+    const encoded = this.#handle.keys.encode(key)
+    this.#handle.reads.noteGet(encoded)
+    return encoded
+  }
+
   /** All are checked before any is read, so a bad one leaves no read under way. */
   #encodeAll(keys: readonly K[]): Encoded[] {
-    return Array.from(checkArray(keys, 'The keys'), (key) =>
-      checkKey(this.#handle.keys.encode(key)),
-    )
+    return Array.from(checkArray(keys, 'The keys'), (key) => checkKey(this.#encode(key)))
   }
 
   /** Another thread may commit between two lookups. */

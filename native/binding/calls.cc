@@ -52,7 +52,9 @@ Napi::Object BindCalls(Connection& connection) {
   Define<TableReads>(calls, "tableReads", connection);
   Define<UnflushedGarbage>(calls, "unflushedGarbage", connection);
   Define<GarbageBySlice>(calls, "garbageBySlice", connection);
+  Define<Landmarks>(calls, "landmarks", connection);
   Define<BecomePlanner>(calls, "becomePlanner", connection);
+  Define<SetPolicy>(calls, "setPolicy", connection);
   Define<SubmitPlan>(calls, "submitPlan", connection);
   return calls;
 }

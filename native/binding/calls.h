@@ -51,9 +51,11 @@ Napi::Value WaitForTree(Connection& connection, const Arguments& arguments);
 Napi::Value TableReads(Connection& connection, const Arguments& arguments);
 Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments);
 Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments);
-Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments);
+Napi::Value Landmarks(Connection& connection, const Arguments& arguments);
 
 // plan_calls.cc
+Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments);
+Napi::Value SetPolicy(Connection& connection, const Arguments& arguments);
 Napi::Value SubmitPlan(Connection& connection, const Arguments& arguments);
 
 }  // namespace varve::binding

@@ -5,7 +5,7 @@ namespace varve::binding {
 namespace {
 
 Selection ToSelection(const Napi::Object& step) {
-  return {ToVector(step.Get("slices"), ToUint),
+  return {ToVector(step.Get("slices"), ToSliceRef),
           {ToKey(step.Get("lower")), ToKey(step.Get("upper"))}};
 }
 
@@ -17,6 +17,12 @@ MergeOutput ToMergeOutput(const Napi::Object& step) {
           .own_nodes = ToBool(step.Get("ownNodes"))};
 }
 
+std::optional<BypassRule> ToBypassRule(const Napi::Value& value) {
+  if (value.IsUndefined()) return std::nullopt;
+  const auto rule = value.As<Napi::Object>();
+  return BypassRule{ToUint(rule.Get("level")), ToUint(rule.Get("hotAt"))};
+}
+
 Step ToStep(const Napi::Value& value) {
   const auto step = value.As<Napi::Object>();
   const std::string kind = ToText(step.Get("kind"));
@@ -26,15 +32,29 @@ Step ToStep(const Napi::Value& value) {
   if (kind == "split") return SplitStep{level, ToKey(step.Get("key"))};
   if (kind == "join") return JoinStep{level, ToKey(step.Get("key"))};
   if (kind == "move") return MoveStep{ToSelection(step), level};
-  if (kind == "merge") return MergeStep{ToSelection(step), level, ToMergeOutput(step)};
+  if (kind == "merge")
+    return MergeStep{ToSelection(step), level, ToMergeOutput(step),
+                     ToBypassRule(step.Get("bypass"))};
   throw Napi::TypeError::New(value.Env(), "Unknown step");
 }
 
 }  // namespace
 
+Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments) {
+  Session& session = connection.SessionAt(arguments[0]);
+  session.seat.emplace(session.core().planners, ToText(arguments[1]));
+  return {};
+}
+
+Napi::Value SetPolicy(Connection& connection, const Arguments& arguments) {
+  connection.SessionAt(arguments[0]).engine().merger().SetPolicy(ToText(arguments[1]));
+  return {};
+}
+
 Napi::Value SubmitPlan(Connection& connection, const Arguments& arguments) {
   const Session& session = connection.SessionAt(arguments[0]);
-  Plan plan{session.told_generation, ToVector(arguments[1], ToStep), std::nullopt};
+  Plan plan{session.told_generation, ToVector(arguments[1], ToStep), std::nullopt,
+            ToUint(arguments[3])};
   if (!arguments[2].IsUndefined()) plan.policy_state = ToText(arguments[2]);
   const Status status = session.engine().merger().Submit(plan);
   if (status.code() != Code::kConflict) connection.Check(status);

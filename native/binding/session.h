@@ -9,7 +9,7 @@ namespace varve::binding {
 // One JavaScript thread's use of one engine. For that thread alone.
 struct Session {
   Session(std::shared_ptr<EngineShare> opened, Doorbell& doorbell)
-      : share(std::move(opened)), reader(core(), &doorbell), planner(core().planners) {}
+      : share(std::move(opened)), reader(core(), &doorbell) {}
 
   Engine& engine() const { return share->engine(); }
   Core& core() const { return engine().core(); }
@@ -26,7 +26,7 @@ struct Session {
   // What the scheduler has been told of the tree.
   TreeOutline outline;
   uint64_t told_generation = 0;
-  Charge planner;
+  std::optional<Planners::Seat> seat;
 };
 
 }  // namespace varve::binding

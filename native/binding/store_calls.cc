@@ -79,10 +79,11 @@ Napi::Value Destroy(Connection& connection, const Arguments& arguments) {
 }
 
 Napi::Value EngineOptions(Connection& connection, const Arguments& arguments) {
-  const Options& options = connection.SessionAt(arguments[0]).core().options;
+  const Core& core = connection.SessionAt(arguments[0]).core();
+  const Options& options = core.options;
   Napi::Object object =
       ObjectOf(connection.env(), "io", NameOf(options.io), "ioEngine", NameOf(options.io_engine),
-               "compression", options.compression, "policy", options.policy);
+               "compression", options.compression, "policy", core.timeline->view()->policy);
   for (const auto& [name, field] : kNumericOptions) object.Set(name, options.*field);
   return object;
 }
@@ -100,7 +101,7 @@ Napi::Value Stats(Connection& connection, const Arguments& arguments) {
   // clang-format off
   return ObjectOf(env,
       "io", ObjectOf(env, "mode", NameOf(core.tables->mode()), "engine", NameOf(core.io_engine)),
-      "policy", core.options.policy,
+      "policy", view->policy,
       "written", ObjectOf(env,
           "user", written.user_bytes.value(),
           "log", core.log->bytes_written(),

@@ -1,5 +1,5 @@
 // Shows the tree to the scheduler.
-#include <cmath>
+#include <unordered_set>
 
 #include "binding/calls.h"
 #include "tree/garbage.h"
@@ -8,38 +8,38 @@ namespace varve::binding {
 namespace {
 
 Napi::Object FromSlice(Napi::Env env, const Slice& slice) {
-  const TableSummary& summary = slice.table->summary();
-  const uint64_t bytes = slice.bytes();
-  const auto share_of = [&](uint64_t count) {
-    return std::ceil(static_cast<double>(count) *
-                     static_cast<double>(std::max<uint64_t>(bytes, 1)) /
-                     static_cast<double>(slice.table->file_bytes()));
-  };
+  std::vector<RangeTombstone> range_deletes;
+  slice.AppendTombstones(range_deletes);
   // clang-format off
   return ObjectOf(env,
       "lower", FromKey(env, slice.range.lower),
       "upper", FromUpper(env, slice.range.upper),
       "id", slice.id,
       "table", slice.table->number(),
-      "bytes", bytes,
-      "entries", share_of(summary.entries),
-      "tombstones", share_of(summary.deletes + summary.tombstones.list().size()),
-      "oldestTime", summary.oldest_time_ms);
+      "fileBytes", slice.table->file_bytes(),
+      "bytes", slice.amounts.bytes,
+      "entries", slice.amounts.entries,
+      "tombstones", slice.amounts.deletes + range_deletes.size(),
+      "writes", slice.amounts.writes,
+      "oldestTime", slice.table->summary().oldest_time_ms);
   // clang-format on
 }
 
-Napi::Object FromNode(Napi::Env env, const Node& node) {
-  return ObjectOf(
-      env, "lower", FromKey(env, node.range.lower), "upper", FromUpper(env, node.range.upper),
-      "bytes", TotalBytes(node.slices), "slices",
-      ArrayOf(env, node.slices, [&](const Slice& slice) { return FromSlice(env, slice); }));
+// A slice that the scheduler knows already is just its id.
+Napi::Object FromNode(Napi::Env env, const Node& node, uint64_t first_new_id) {
+  const auto from_slice = [&](const Slice& slice) -> Napi::Value {
+    return slice.id < first_new_id ? Napi::Value::From(env, slice.id) : FromSlice(env, slice);
+  };
+  return ObjectOf(env, "lower", FromKey(env, node.range.lower), "upper",
+                  FromUpper(env, node.range.upper), "slices",
+                  ArrayOf(env, node.slices, from_slice));
 }
 
-Napi::Object FromLevelDelta(Napi::Env env, const LevelDelta& level) {
+Napi::Object FromLevelDelta(Napi::Env env, const LevelDelta& level, uint64_t first_new_id) {
+  const auto from_node = [&](const Node* node) { return FromNode(env, *node, first_new_id); };
   const auto from_splice = [&](const Splice& splice) {
-    return ObjectOf(
-        env, "keep", splice.keep, "remove", splice.remove, "insert",
-        ArrayOf(env, splice.insert, [&](const Node* node) { return FromNode(env, *node); }));
+    return ObjectOf(env, "keep", splice.keep, "remove", splice.remove, "insert",
+                    ArrayOf(env, splice.insert, from_node));
   };
   return ObjectOf(env, "id", level.id, "splices", ArrayOf(env, level.splices, from_splice));
 }
@@ -50,11 +50,19 @@ Napi::Object FromMerge(Napi::Env env, const Merge& merge) {
                   merge.top_level_id, "bottomLevelId", merge.bottom_level_id);
 }
 
+// The variance of the versions of a key, over their mean.
+double SkewOf(const VersionCounts& counts) {
+  if (counts.keys == 0) return 0;
+  const auto versions = static_cast<double>(counts.versions);
+  return static_cast<double>(counts.squares) / versions -
+         versions / static_cast<double>(counts.keys);
+}
+
 Napi::Object FromReport(Connection& connection, const JobReport& report) {
-  Napi::Object object =
-      ObjectOf(connection.env(), "kind", report.kind == JobReport::Kind::kFlush ? "flush" : "merge",
-               "readBytes", report.read_bytes, "writtenBytes", report.written_bytes, "ms",
-               report.duration_ms);
+  Napi::Object object = ObjectOf(
+      connection.env(), "kind", report.kind == JobReport::Kind::kFlush ? "flush" : "merge",
+      "readBytes", report.read_bytes, "writtenBytes", report.written_bytes, "bypassedBytes",
+      report.bypassed_bytes, "skew", SkewOf(report.counts), "ms", report.duration_ms);
   if (report.plan) object.Set("plan", *report.plan);
   if (!report.status.ok()) object.Set("error", connection.ErrorFor(report.status));
   return object;
@@ -80,19 +88,23 @@ Napi::Value ReadTree(Connection& connection, const Arguments& arguments) {
   Session& session = connection.SessionAt(arguments[0]);
   const std::shared_ptr<const View> view = session.core().timeline->view();
   const uint64_t told = std::exchange(session.told_generation, view->generation);
+  const uint64_t first_new_id = session.outline.next_id();
   std::span reports(view->reports);
   while (!reports.empty() && reports.front().generation <= told) reports = reports.subspan(1);
   // clang-format off
   return ObjectOf(env,
       "generation", view->generation,
       "levels", ArrayOf(env, session.outline.Advance(*view->tree),
-                        [&](const LevelDelta& level) { return FromLevelDelta(env, level); }),
+                        [&](const LevelDelta& level) { return FromLevelDelta(env, level, first_new_id);
+                        }),
       "merges", ArrayOf(env, view->merges,
                         [&](const auto& merge) { return FromMerge(env, *merge); }),
       "reports", ArrayOf(env, reports,
                          [&](const JobReport& report) { return FromReport(connection, report); }),
       "sealedMemtables", view->sealed_count(),
-      "planners", session.core().planners.value(),
+      "policy", view->policy,
+      "hasPlanner", session.core().planners.AnyHas(view->policy),
+      "retainAt", view->retain_at,
       "policyState", view->policy_state);
   // clang-format on
 }
@@ -109,15 +121,24 @@ Napi::Value WaitForTree(Connection& connection, const Arguments& arguments) {
 Napi::Value TableReads(Connection& connection, const Arguments& arguments) {
   const std::shared_ptr<const View> view =
       connection.SessionAt(arguments[0]).core().timeline->view();
-  std::unordered_map<uint64_t, uint64_t> reads;
-  for (const uint64_t number : ToVector(arguments[1], ToUint)) reads[number] = 0;
-  view->tree->ForEachSlice([&](const Slice& slice) {
-    const auto wanted = reads.find(slice.table->number());
-    if (wanted != reads.end()) wanted->second = slice.table->reads().value();
-  });
+  std::unordered_set<const Table*> counted;
   uint64_t total = 0;
-  for (const auto& [number, count] : reads) total += count;
+  for (const SliceRef& wanted : ToVector(arguments[1], ToSliceRef)) {
+    const Slice* slice = view->tree->Find(wanted);
+    if (slice != nullptr && counted.insert(slice->table.get()).second)
+      total += slice->table->reads().value();
+  }
   return Napi::Value::From(connection.env(), total);
+}
+
+Napi::Value Landmarks(Connection& connection, const Arguments& arguments) {
+  const Napi::Env env = connection.env();
+  const std::shared_ptr<const View> view =
+      connection.SessionAt(arguments[0]).core().timeline->view();
+  const Slice* slice = view->tree->Find(ToSliceRef(arguments[1]));
+  if (slice == nullptr) return Napi::Array::New(env);
+  return ArrayOf(env, slice->table->SeparatorsIn(slice->range.view()),
+                 [&](const std::string& key) { return FromKey(env, key); });
 }
 
 Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments) {
@@ -135,11 +156,6 @@ Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments) {
   return ArrayOf(env, found, [&](const SliceGarbage& each) {
     return ObjectOf(env, "slice", each.slice_id, "garbage", FromGarbage(env, each.garbage));
   });
-}
-
-Napi::Value BecomePlanner(Connection& connection, const Arguments& arguments) {
-  connection.SessionAt(arguments[0]).planner.Add(1);
-  return {};
 }
 
 }  // namespace varve::binding

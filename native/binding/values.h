@@ -4,7 +4,7 @@
 
 #include <napi.h>
 
-#include "base/key.h"
+#include "tree/tree.h"
 
 namespace varve::binding {
 
@@ -71,6 +71,11 @@ inline std::string ToKey(const Napi::Value& value) {
   std::transform(wide.begin(), wide.end(), key.begin(),
                  [](char16_t unit) { return static_cast<char>(unit); });
   return key;
+}
+
+inline SliceRef ToSliceRef(const Napi::Value& value) {
+  const auto slice = value.As<Napi::Object>();
+  return {ToUint(slice.Get("id")), ToKey(slice.Get("lower"))};
 }
 
 }  // namespace varve::binding

@@ -57,8 +57,7 @@ Status Committer::Flush(size_t min_bytes) {
     const std::lock_guard lock(mutex_);
     VARVE_RETURN_IF_ERROR(broken_);
     if (!active_->empty() && active_->used_bytes() >= min_bytes) {
-      VARVE_RETURN_IF_ERROR(flusher_.MakeRoom(Flusher::Retry::kNow));
-      VARVE_RETURN_IF_ERROR(SealFor({}));
+      VARVE_RETURN_IF_ERROR(SealFor({}, Flusher::Retry::kNow));
     }
     sealed_seq = core_.timeline->visible_seq();
   }
@@ -86,22 +85,22 @@ bool Committer::CanCommitAtOnce(const Batch& batch) const {
     return false;
   return active_->HasRoomFor(batch) ||
          (Memtable::CapacityFor(batch) <= core_.options.memtable_bytes &&
-          core_.timeline->view()->sealed_count() < kMaxSealedMemtables);
+          core_.timeline->view()->may_seal());
 }
 
-Status Committer::WaitForRoom() {
-  if (core_.timeline->view()->sealed_count() < kMaxSealedMemtables) return {};
+Status Committer::WaitForRoom(Flusher::Retry retry) {
+  if (core_.timeline->view()->may_seal()) return {};
   const auto start = std::chrono::steady_clock::now();
-  Status status = flusher_.MakeRoom(Flusher::Retry::kAfterBackoff);
+  Status status = flusher_.MakeRoom(retry);
   core_.written.AddStall(std::chrono::steady_clock::now() - start);
   return status;
 }
 
 // Between commits. The log turns over with the memtable, so that a flush frees whole segments.
-Status Committer::SealFor(const Batch& batch) {
+Status Committer::SealFor(const Batch& batch, Flusher::Retry retry) {
   const bool sealing = !active_->empty();
   if (sealing) {
-    VARVE_RETURN_IF_ERROR(WaitForRoom());
+    VARVE_RETURN_IF_ERROR(WaitForRoom(retry));
     VARVE_RETURN_IF_ERROR(core_.log->Roll());
   }
   StartMemtableFor(Memtable::CapacityFor(batch) <= core_.options.memtable_bytes ? batch : Batch());
@@ -134,7 +133,7 @@ Status Committer::Apply(Batch batch, uint64_t time_ms) {
                                             : core_.options.memtable_bytes / kPiecesPerMemtable);
       if (!active_->HasRoomFor(piece)) {
         // The commit is in the log and must go through, above the memory ceiling if flushes fail.
-        (void)WaitForRoom();
+        (void)WaitForRoom(Flusher::Retry::kAfterBackoff);
         StartMemtableFor(piece);
         flusher_.Schedule();
       }

@@ -31,8 +31,8 @@ class Committer {
 
  private:
   bool CanCommitAtOnce(const Batch& batch) const;
-  Status WaitForRoom();
-  Status SealFor(const Batch& batch);
+  Status WaitForRoom(Flusher::Retry retry);
+  Status SealFor(const Batch& batch, Flusher::Retry retry = Flusher::Retry::kAfterBackoff);
   void StartMemtableFor(const Batch& batch);
   Status Apply(Batch batch, uint64_t time_ms);
 

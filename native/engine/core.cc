@@ -20,7 +20,7 @@ Status Core::Capture(ManifestMarks* marks, std::shared_ptr<const Tree>* tree) {
   const std::lock_guard lock(restart_mutex);
   VARVE_RETURN_IF_ERROR(log->failure());
   const std::shared_ptr<const View> view = timeline->view();
-  *marks = {log->StateAfter(view->flushed_seq), tables->next_number(), view->flushed_seq,
+  *marks = {log->StateAfter(view->stored_seq), tables->next_number(), view->stored_seq,
             view->policy_state};
   *tree = view->tree;
   return {};

@@ -2,6 +2,7 @@
 
 #include "engine/host.h"
 #include "engine/options.h"
+#include "engine/planners.h"
 #include "engine/timeline.h"
 #include "io/transfer_queue.h"
 #include "log/log_writer.h"
@@ -60,7 +61,7 @@ class Core {
   WriteCounters written;
   Counter memtable_bytes;
   Counter job_bytes;
-  Counter planners;  // Handles that have the policy named in the options.
+  Planners planners;
 
   std::unique_ptr<TableStore> tables;
   std::unique_ptr<LogWriter> log;

@@ -1,6 +1,7 @@
 #include "engine/flusher.h"
 
-#include "engine/rewrite.h"
+#include "engine/retaining_detour.h"
+#include "merge/merging_iterator.h"
 
 namespace varve {
 namespace {
@@ -31,32 +32,31 @@ Status Flusher::FlushAndSaveEach(Seq seq) {
     const Seq before = core_.timeline->view()->flushed_seq;
     if (before >= seq) break;
     VARVE_RETURN_IF_ERROR(
-        FlushWhile([before](const View& view) { return view.flushed_seq == before; }, Log::kSync,
-                   Retry::kAfterBackoff));
+        FlushWhile([before](const View& view) { return view.flushed_seq == before; },
+                   Mode::kRoutine, Retry::kAfterBackoff));
     core_.SaveAndReport(JobReport::Kind::kFlush);
   }
   return {};
 }
 
 Status Flusher::MakeRoom(Retry retry) {
-  return FlushWhile([](const View& view) { return view.sealed_count() >= kMaxSealedMemtables; },
-                    Log::kSync, retry);
+  return FlushWhile([](const View& view) { return !view.may_seal(); }, Mode::kRoutine, retry);
 }
 
 Status Flusher::FlushThrough(Seq seq) {
-  VARVE_RETURN_IF_ERROR(FlushWhile([seq](const View& view) { return view.flushed_seq < seq; },
-                                   Log::kSync, Retry::kNow));
+  VARVE_RETURN_IF_ERROR(FlushWhile([seq](const View& view) { return view.stored_seq < seq; },
+                                   Mode::kThorough, Retry::kNow));
   return core_.Save();
 }
 
 Status Flusher::FlushWithoutLog() {
-  return FlushWhile([](const View&) { return true; }, Log::kIgnore, Retry::kNow);
+  return FlushWhile([](const View&) { return true; }, Mode::kWithoutLog, Retry::kNow);
 }
 
-Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Log log, Retry retry) {
+Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Mode mode, Retry retry) {
   const auto has_work = [&] {
     const std::shared_ptr<const View> view = core_.timeline->view();
-    return view->sealed_count() > 0 && wanted(*view);
+    return view->memtables.size() > 1 && wanted(*view);
   };
   std::unique_lock lock(mutex_);
   while (has_work()) {
@@ -70,7 +70,7 @@ Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Log l
 
     flushing_ = true;
     lock.unlock();
-    const Status status = CatchingOutOfMemory([&] { return FlushOldest(log); });
+    const Status status = CatchingOutOfMemory([&] { return FlushOldest(mode); });
     lock.lock();
     flushing_ = false;
     finished_.notify_all();
@@ -83,50 +83,84 @@ Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Log l
   return {};
 }
 
-Status Flusher::FlushOldest(Log log) {
-  std::shared_ptr<const View> view = core_.timeline->view();
-  const std::shared_ptr<const Memtable> memtable = view->memtables.back();
-  const bool tree_is_empty = std::all_of(view->tree->levels.begin(), view->tree->levels.end(),
-                                         [](const auto& level) { return level->empty(); });
-  view.reset();
+Flusher::Input::Input(const View& view, Mode mode)
+    : memtables(
+          view.memtables.begin() + static_cast<ptrdiff_t>(std::max<size_t>(1, view.sealed_count())),
+          view.memtables.end()),
+      last_seq(std::max(view.flushed_seq, memtables.front()->last_seq())),
+      flushed_before(view.flushed_seq),
+      retain_at(mode == Mode::kRoutine ? view.retain_at : 0) {
+  const auto& levels = view.tree->levels;
+  for (const auto& node : std::span(levels.front()->nodes()).subspan(1))
+    boundaries.push_back(node->range.lower);
+  if (!std::all_of(levels.begin(), levels.end(), [](const auto& level) { return level->empty(); }))
+    older_ranges = {KeyRange()};
+  // Replayed after a crash, a range delete would lie above later writes that are in the table.
+  if (memtables.front()->has_tombstones()) retain_at = 0;
+}
 
+Status Flusher::FlushOldest(Mode mode) {
+  const Input input(*core_.timeline->view(), mode);
   const JobMeter meter(core_, JobReport::Kind::kFlush);
-  std::vector<Slice> outputs;
-  Status status = WriteTable(*memtable, tree_is_empty, &outputs);
+  Output output;
+  Status status = WriteTable(input, &output);
   // The memtable may end within a commit, whose rest only the log can bring back.
-  if (status.ok() && log == Log::kSync) status = core_.log->Sync(memtable->last_seq());
+  if (status.ok() && mode != Mode::kWithoutLog) status = core_.log->Sync(input.last_seq);
 
   VARVE_RETURN_IF_ERROR(core_.timeline->Update([&](View& next) {
-    next.AddReport(meter.Finish(status, 0, outputs));
+    next.AddReport(meter.Finish(
+        {.status = status, .written_bytes = TotalBytes(output.slices), .counts = output.counts}));
     if (!status.ok()) return Status();
-    TreeDraft draft(*next.tree);
-    for (const Slice& output : outputs) draft.AddNewest(output);
-    next.tree = draft.Finish();
-    next.memtables.pop_back();
-    next.flushed_seq = memtable->last_seq();
+    Install(input, output, next);
     core_.tables->set_live_bytes(next.tree->bytes());
     return Status();
   }));
   return status;
 }
 
-Status Flusher::WriteTable(const Memtable& memtable, bool tree_is_empty,
-                           std::vector<Slice>* outputs) {
+void Flusher::Install(const Input& input, const Output& output, View& next) {
+  TreeDraft draft(*next.tree);
+  for (const Slice& slice : output.slices) draft.AddNewest(slice);
+  next.tree = draft.Finish();
+  next.memtables.resize(next.memtables.size() - input.memtables.size());
+  next.has_retained = output.retained != nullptr;
+  if (next.has_retained) next.memtables.push_back(output.retained);
+  next.flushed_seq = input.last_seq;
+  next.stored_seq = next.has_retained ? input.flushed_before : input.last_seq;
+}
+
+Status Flusher::WriteTable(const Input& input, Output* output) {
+  TableOptions table{.filter_bits_per_key = kFilterBitsPerKey,
+                     .compress = core_.options.compression == "zstd",
+                     .oldest_time_ms = input.memtables.back()->oldest_time_ms(),
+                     .stored_seq = input.retain_at == 0 ? input.last_seq : input.flushed_before};
   Iterators runs;
-  memtable.AddIteratorsOverAllVersions(runs);
-  RewriteInput input;
-  input.entries = MergeIterators(std::move(runs), Direction::kForward);
-  input.tombstones = memtable.WithTombstones([](const TombstoneSet& set) { return set.list(); });
-  if (!tree_is_empty) input.older_ranges = {KeyRange()};
-  input.bytes = memtable.used_bytes();
-  input.oldest_time_ms = memtable.oldest_time_ms();
+  for (const auto& memtable : input.memtables) {
+    memtable->AddIteratorsOverAllVersions(runs);
+    table.expected_bytes += memtable->used_bytes();
+  }
+  const Memtable& newest = *input.memtables.front();
+  const auto entries = MergeIterators(std::move(runs), Direction::kForward);
+  const auto tombstones = newest.WithTombstones([](const TombstoneSet& set) { return set.list(); });
+  std::optional<RetainingDetour> retaining;
+  if (input.retain_at != 0) retaining.emplace(core_, input.retain_at, newest.oldest_time_ms());
 
   MergeOutput one_table;
   one_table.table_bytes = ~uint64_t{0};
-  one_table.filter_bits_per_key = kFilterBitsPerKey;
-  one_table.compress = core_.options.compression == "zstd";
-  return core_.WithTransferQueue(
-      [&](TransferQueue& queue) { return Rewrite(core_, queue, input, one_table, outputs); });
+  VARVE_RETURN_IF_ERROR(core_.WithTransferQueue([&](TransferQueue& queue) {
+    return Rewrite(core_, queue,
+                   {.entries = *entries,
+                    .source = Status(),
+                    .tombstones = tombstones,
+                    .older_ranges = input.older_ranges,
+                    .layout = one_table,
+                    .boundaries = input.boundaries,
+                    .table = table,
+                    .detour = retaining ? &*retaining : nullptr},
+                   output);
+  }));
+  if (retaining) output->retained = retaining->retained();
+  return {};
 }
 
 }  // namespace varve

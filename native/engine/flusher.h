@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/core.h"
+#include "engine/rewrite.h"
 
 namespace varve {
 
@@ -20,19 +20,41 @@ class Flusher {
   // Returns once another memtable may be sealed.
   Status MakeRoom(Retry retry);
 
-  // Returns once all that is sealed of the writes up to `seq` is in tables and recorded.
+  // Returns once all that is sealed or retained of the writes up to `seq` is in tables and
+  // recorded.
   Status FlushThrough(Seq seq);
 
-  // Flushes what is sealed although the log has failed, and records nothing.
+  // Flushes what is sealed or retained although the log has failed, and records nothing.
   Status FlushWithoutLog();
 
  private:
-  enum class Log : bool { kIgnore, kSync };
+  enum class Mode : uint8_t {
+    kRoutine,     // Hot keys may be retained.
+    kThorough,    // Everything goes to the table.
+    kWithoutLog,  // The same, and the log is not synced.
+  };
+
+  // What one flush takes from a view.
+  struct Input {
+    Input(const View& view, Mode mode);
+
+    std::vector<std::shared_ptr<const Memtable>> memtables;  // The view's last one or two.
+    Seq last_seq;
+    Seq flushed_before;
+    uint64_t retain_at;
+    std::vector<std::string> boundaries;
+    std::vector<KeyRange> older_ranges;
+  };
+
+  struct Output : Rewritten {
+    std::shared_ptr<const Memtable> retained;
+  };
 
   Status FlushAndSaveEach(Seq seq);
-  Status FlushWhile(const std::function<bool(const View&)>& wanted, Log log, Retry retry);
-  Status FlushOldest(Log log);
-  Status WriteTable(const Memtable& memtable, bool tree_is_empty, std::vector<Slice>* outputs);
+  Status FlushWhile(const std::function<bool(const View&)>& wanted, Mode mode, Retry retry);
+  Status FlushOldest(Mode mode);
+  Status WriteTable(const Input& input, Output* output);
+  static void Install(const Input& input, const Output& output, View& next);
 
   Core& core_;
   Mutex mutex_;

@@ -1,20 +1,19 @@
 #include "engine/merger.h"
 
+#include "engine/bypass_detour.h"
 #include "engine/rewrite.h"
+#include "merge/slice_reader.h"
 #include "merge/tree_iterators.h"
-#include "table/block_stream.h"
 
 namespace varve {
 
-namespace {
-
-// The runs share the half of a job's memory that its output does not take.
-size_t ReadBufferBytes(const Options& options, size_t runs) {
-  const size_t share = options.job_bytes() / 2 / (runs * SequentialReader::kBuffers);
-  return std::clamp<size_t>(AlignDown(share, kPageBytes), 2 * kPageBytes, 512 * kKiB);
+void Merger::SetPolicy(const std::string& name) {
+  (void)core_.timeline->Update([&](View& next) {
+    next.policy = name;
+    next.retain_at = 0;
+    return Status();
+  });
 }
-
-}  // namespace
 
 Status Merger::Submit(const Plan& plan) {
   Merges accepted;
@@ -25,6 +24,7 @@ Status Merger::Submit(const Plan& plan) {
     VARVE_RETURN_IF_ERROR(ApplySteps(plan.steps, plan.generation, next.tree, next.merges));
     accepted.assign(next.merges.begin() + running, next.merges.end());
     if (plan.policy_state) next.policy_state = *plan.policy_state;
+    next.retain_at = plan.retain_at;
     return Status();
   }));
   for (const auto& merge : accepted) {
@@ -42,50 +42,59 @@ Status Merger::Submit(const Plan& plan) {
 
 Status Merger::Run(std::shared_ptr<const Merge> merge) {
   const JobMeter meter(core_, JobReport::Kind::kMerge);
-  std::vector<Slice> outputs;
+  MergeResult result;
   Status status = CatchingOutOfMemory([&] {
     return core_.WithTransferQueue(
-        [&](TransferQueue& queue) { return WriteTables(*merge, queue, &outputs); });
+        [&](TransferQueue& queue) { return WriteTables(*merge, queue, &result); });
   });
   const std::lock_guard ending(ending_mutex_);
   (void)core_.timeline->Update([&](View& next) {
     if (status.ok()) {
-      status = CatchingOutOfMemory([&] { return InstallMerge(*merge, outputs, next.tree); });
+      status = CatchingOutOfMemory([&] { return InstallMerge(*merge, result, next.tree); });
     }
     std::erase(next.merges, merge);
-    JobReport report = meter.Finish(status, TotalBytes(merge->inputs), outputs);
-    report.plan = merge->plan;
-    next.AddReport(std::move(report));
+    const uint64_t bypassed_bytes = TotalBytes(result.bypassed);
+    next.AddReport(meter.Finish({.status = status,
+                                 .read_bytes = TotalBytes(merge->inputs),
+                                 .written_bytes = TotalBytes(result.outputs) + bypassed_bytes,
+                                 .bypassed_bytes = bypassed_bytes,
+                                 .plan = merge->plan}));
     core_.tables->set_live_bytes(next.tree->bytes());
     return Status();
   });
   merge.reset();
-  outputs.clear();
+  result = {};
   return status;
 }
 
-Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, std::vector<Slice>* outputs) {
+Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, MergeResult* result) {
   const std::vector<std::vector<Slice>> runs = ArrangeInRuns(merge.inputs);
-  const size_t buffer_bytes = ReadBufferBytes(core_.options, runs.size());
-  RewriteInput input;
-  std::deque<BlockStream> streams;
-  Iterators iterators;
-  for (const std::vector<Slice>& run : runs) {
-    iterators.push_back(NewRunIterator(
-        run, streams.emplace_back(*core_.tables, queue, buffer_bytes, input.status)));
-  }
-  input.entries = MergeIterators(std::move(iterators), Direction::kForward,
-                                 SharedPrefix(merge.range.lower, merge.range.upper));
-  input.older_ranges = merge.older_ranges;
-  input.bytes = TotalBytes(merge.inputs);
-  input.cancelled = &cancelled_;
-  input.oldest_time_ms = ~uint64_t{0};
-  for (const Slice& slice : merge.inputs) {
-    const TableSummary& summary = slice.table->summary();
-    input.oldest_time_ms = std::min(input.oldest_time_ms, summary.oldest_time_ms);
-    slice.AppendTombstones(input.tombstones);
-  }
-  return Rewrite(core_, queue, input, merge.output, outputs);
+  Status source;
+  SliceReader reader(runs, *core_.tables, queue, core_.options.job_bytes() / 2, source);
+  const MergeOutput& layout = merge.output;
+  const TableOptions table{.expected_bytes = std::min(TotalBytes(merge.inputs), layout.table_bytes),
+                           .filter_bits_per_key = layout.filter_bits_per_key,
+                           .compress = layout.compress,
+                           .oldest_time_ms = reader.oldest_time_ms(),
+                           .stored_seq = core_.timeline->view()->stored_seq};
+  std::optional<BypassDetour> bypass;
+  if (merge.bypass) bypass.emplace(core_, queue, *merge.bypass, layout, table);
+
+  Rewritten rewritten;
+  VARVE_RETURN_IF_ERROR(Rewrite(core_, queue,
+                                {.entries = reader.entries(),
+                                 .source = source,
+                                 .tombstones = reader.tombstones(),
+                                 .older_ranges = merge.older_ranges,
+                                 .layout = layout,
+                                 .boundaries = merge.destination.boundaries,
+                                 .table = table,
+                                 .detour = bypass ? &*bypass : nullptr,
+                                 .cancelled = &cancelled_},
+                                &rewritten));
+  result->outputs = std::move(rewritten.slices);
+  if (bypass) result->bypassed = bypass->TakeSlices();
+  return {};
 }
 
 }  // namespace varve

@@ -11,6 +11,7 @@ struct Plan {
   uint64_t generation = 0;  // Of the view that it was made from. Also its id.
   std::vector<Step> steps;
   std::optional<std::string> policy_state;
+  uint64_t retain_at = 0;  // 0, or at least 2.
 };
 
 // Accepts plans and runs their merges. Any thread may call it.
@@ -24,6 +25,9 @@ class Merger {
   // that planners on different threads need, and with kInvalidArgument if a step is refused.
   Status Submit(const Plan& plan);
 
+  // Names the policy whose plans are wanted from now on.
+  void SetPolicy(const std::string& name);
+
   // Returns once the merges that some view shows as ended have let go of their tables.
   void WaitForEnded() { const std::lock_guard ending(ending_mutex_); }
 
@@ -32,7 +36,7 @@ class Merger {
 
  private:
   Status Run(std::shared_ptr<const Merge> merge);
-  Status WriteTables(const Merge& merge, TransferQueue& queue, std::vector<Slice>* outputs);
+  Status WriteTables(const Merge& merge, TransferQueue& queue, MergeResult* result);
 
   Core& core_;
   std::atomic<bool> cancelled_ = false;

@@ -1,11 +1,9 @@
 #pragma once
 
+#include "engine/view.h"
 #include "table/table_store.h"
 
 namespace varve {
-
-// One memtable takes writes while up to this many wait for their flush.
-inline constexpr size_t kMaxSealedMemtables = 2;
 
 // Already validated, and with every default filled in, by lib/database/options.ts.
 struct Options {
@@ -21,7 +19,7 @@ struct Options {
   uint64_t max_open_files = 0;
   uint64_t threads = 0;
   std::string compression;  // 'none', 'auto' or 'zstd'. Only the last compresses flushes.
-  std::string policy;       // Its name. The engine only keeps it, for other handles to compare.
+  std::string policy;       // The name of the one to start with.
 
   // `memory` is divided once and for all: memory that the allocator has held for the cache would
   // not come back in time for a burst of writes.

@@ -50,7 +50,8 @@ class Recovery {
     View view;
     VARVE_RETURN_IF_ERROR(OpenTree(stored_.levels, *core_.tables, &view.tree));
     view.memtables = {recovered->active};
-    view.flushed_seq = stored_.marks.flushed_seq;
+    view.flushed_seq = view.stored_seq = stored_.marks.flushed_seq;
+    view.policy = options_.policy;
     view.policy_state = stored_.marks.policy_state;
     core_.manifest = std::make_unique<ManifestWriter>(directory_, stored_.store_id, view.tree);
     core_.timeline = std::make_unique<Timeline>(std::move(view));

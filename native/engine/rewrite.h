@@ -2,33 +2,40 @@
 #pragma once
 
 #include "engine/core.h"
-#include "merge/merging_iterator.h"
+#include "merge/router.h"
 
 namespace varve {
 
-struct RewriteInput {
-  std::unique_ptr<EntryIterator> entries;  // Forward, with every version.
-  std::vector<RangeTombstone> tombstones;
-  std::vector<KeyRange> older_ranges;
-  uint64_t bytes = 0;
-  uint64_t oldest_time_ms = 0;
+// All of it is borrowed.
+struct Rewriting {
+  EntryIterator& entries;  // Forward, with every version.
+  const Status& source;    // Why `entries` ended early. Checked at every entry.
+  std::span<const RangeTombstone> tombstones;
+  std::span<const KeyRange> older_ranges;
 
-  // Why `entries` ended early, or why the work should. Checked at every entry.
-  Status status;
+  const MergeOutput& layout;
+  std::span<const std::string> boundaries;
+  TableOptions table;
+  Detour* detour = nullptr;
   const std::atomic<bool>* cancelled = nullptr;
 };
 
-// Takes half of a job's memory. On success the files of `outputs` are durable, names included. On
-// failure none remain.
-Status Rewrite(Core& core, TransferQueue& queue, RewriteInput& input, const MergeOutput& layout,
-               std::vector<Slice>* outputs);
+struct Rewritten {
+  std::vector<Slice> slices;
+  VersionCounts counts;
+};
+
+// Takes half of a job's memory, or leaves half of that to a detour. On success the files of
+// `result` and of the detour are durable, names included. On failure `result` has none.
+Status Rewrite(Core& core, TransferQueue& queue, const Rewriting& job, Rewritten* result);
 
 // Times a job, and accounts for it when it ends.
 class JobMeter {
  public:
   JobMeter(Core& core, JobReport::Kind kind) : core_(core), kind_(kind), start_ms_(host::NowMs()) {}
 
-  JobReport Finish(Status status, uint64_t read_bytes, std::span<const Slice> outputs) const;
+  // Completes `report`, which has its outcome and its sizes.
+  JobReport Finish(JobReport report) const;
 
  private:
   Core& core_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "memtable/memtable.h"
+#include "merge/router.h"
 #include "tree/steps.h"
 
 namespace varve {
@@ -13,25 +14,41 @@ struct JobReport {
   Status status;
   uint64_t read_bytes = 0;
   uint64_t written_bytes = 0;
+  uint64_t bypassed_bytes = 0;  // Those of `written_bytes` that took the bypass.
+  VersionCounts counts = {};
   uint64_t duration_ms = 0;
   std::optional<uint64_t> plan = std::nullopt;  // That asked for the merge.
   uint64_t generation = 0;                      // Of the first view that carried it.
 };
 
+// One memtable takes writes while up to this many wait for their flush.
+inline constexpr size_t kMaxSealedMemtables = 2;
+
 // The store at one moment, but for what its first memtable goes on to receive. Immutable once
 // published; whoever holds it keeps its memtables and files alive.
 struct View {
-  std::vector<std::shared_ptr<const Memtable>> memtables;  // Newest first; all but that are sealed.
+  // Newest first: the active one, the sealed ones, and perhaps the keys that a flush has retained.
+  std::vector<std::shared_ptr<const Memtable>> memtables;
+  bool has_retained = false;
   std::shared_ptr<const Tree> tree;
-  Seq flushed_seq = 0;
+  Seq flushed_seq = 0;  // Where the last memtable to be flushed ended.
+  Seq stored_seq = 0;   // Up to here tables have every write. Retained keys hold it back.
+
+  std::string policy;  // Its name. The engine only keeps it, for handles to compare.
   std::string policy_state;
+  uint64_t retain_at = 0;  // Unless 0, flushes retain the keys that have this many versions.
   Merges merges;
   std::vector<JobReport> reports;  // The latest few.
 
   uint64_t generation = 0;
   Seq visible_seq = 0;  // When it was published. It can be read there or later, or at a snapshot.
 
-  size_t sealed_count() const { return memtables.size() - 1; }
+  size_t sealed_count() const { return memtables.size() - (has_retained ? 2 : 1); }
+
+  // Retained keys take the memory of one sealed memtable: half now, and half for the next flush.
+  bool may_seal() const {
+    return sealed_count() + (has_retained || retain_at != 0 ? 1 : 0) < kMaxSealedMemtables;
+  }
 
   void AddReport(JobReport report) {
     constexpr size_t kKept = 32;

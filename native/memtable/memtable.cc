@@ -50,9 +50,13 @@ size_t Memtable::CapacityFor(const Batch& batch) {
 }
 
 bool Memtable::HasRoomFor(const Batch& batch) const {
-  const size_t slots = SlotsFor(key_count() + batch.count());
+  return HasRoomFor(batch.count(), BytesFor(batch));
+}
+
+bool Memtable::HasRoomFor(size_t keys, size_t bytes) const {
+  const size_t slots = SlotsFor(key_count() + keys);
   const size_t growth = slots > index().slots.size() ? IndexBytes(slots) : 0;
-  return used_bytes() + growth + BytesFor(batch) <= capacity_;
+  return used_bytes() + growth + bytes <= capacity_;
 }
 
 std::optional<size_t> Memtable::TakeStretchAhead() {
@@ -76,8 +80,7 @@ void Memtable::Add(Batch batch, uint64_t time_ms) {
   const size_t used_before = used_bytes();
   if (empty()) oldest_time_ms_ = time_ms;
   last_seq_.store(batch.last_seq(), std::memory_order_relaxed);
-  const size_t slots = SlotsFor(key_count() + batch.count());
-  if (slots > index().slots.size()) GrowIndex(slots);
+  MakeSlotsFor(batch.count());
 
   const Index index = this->index();
   std::array<uint64_t, kPrefetchGroup> hashes;
@@ -98,8 +101,28 @@ void Memtable::Add(Batch batch, uint64_t time_ms) {
       }
     }
   }
+  Publish(used_before);
+}
+
+bool Memtable::Adopt(const Entry& entry, uint64_t time_ms) {
+  if (!HasRoomFor(1, kEntryOverhead + entry.key.size() + entry.payload.size())) return false;
+  const size_t used_before = used_bytes();
+  oldest_time_ms_ = time_ms;
+  last_seq_.store(std::max(last_seq(), entry.seq), std::memory_order_relaxed);
+  MakeSlotsFor(1);
+  AddVersion(index(), HashedKey(entry.key), entry);
+  Publish(used_before);
+  return true;
+}
+
+void Memtable::Publish(size_t used_before) {
   published_keys_.store(key_count() << 32 | newest_key_, std::memory_order_release);
   charge_.Add(used_bytes() - used_before);
+}
+
+void Memtable::MakeSlotsFor(size_t keys) {
+  const size_t slots = SlotsFor(key_count() + keys);
+  if (slots > index().slots.size()) GrowIndex(slots);
 }
 
 // Returns the key's record.

@@ -43,6 +43,10 @@ class Memtable {
   // Requires room, and sequence numbers above all earlier ones.
   void Add(Batch batch, uint64_t time_ms);
 
+  // For a memtable that nobody reads yet: adds a put of a new key, in any order. False if it has no
+  // room.
+  bool Adopt(const Entry& entry, uint64_t time_ms);
+
   Seq last_seq() const { return last_seq_.load(std::memory_order_relaxed); }
 
   void Prefetch(const HashedKey& key) const;
@@ -88,7 +92,10 @@ class Memtable {
   Index index() const;
   Probe Locate(const Index& index, const HashedKey& key) const;
   ArenaOffset Allocate(size_t size, size_t alignment);
+  bool HasRoomFor(size_t keys, size_t bytes) const;
+  void MakeSlotsFor(size_t keys);
   void GrowIndex(size_t slots);
+  void Publish(size_t used_before);
   Bytes KeyAt(const std::atomic<ArenaOffset>& record) const;
   ArenaOffset AddVersion(const Index& index, const HashedKey& key, const Entry& entry);
   void CountDelete(Bytes key, ArenaOffset record);

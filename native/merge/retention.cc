@@ -37,8 +37,9 @@ bool Retention::Keeps(const Entry& entry) {
     key_.Truncate(0);
     key_.Append(entry.key);
     last_stripe_.reset();
-    kept_of_key_ = 0;
+    seen_of_key_ = kept_of_key_ = 0;
   }
+  ++seen_of_key_;
   const Seq stripe = StripeOf(entry.seq);
   if (last_stripe_ == stripe) return false;
   last_stripe_ = stripe;
@@ -49,6 +50,12 @@ bool Retention::Keeps(const Entry& entry) {
     return false;
   ++kept_of_key_;
   return true;
+}
+
+bool Retention::IsUnderTombstone(Bytes key) const {
+  return std::any_of(tombstones_.begin(), tombstones_.end(), [&](const auto& of_stripe) {
+    return of_stripe.second.SeqAt(key, kMaxSeq) != 0;
+  });
 }
 
 std::vector<RangeTombstone> Retention::KeptTombstones() const {

@@ -22,6 +22,12 @@ class Retention {
   // To be asked of every entry of the input, in order.
   bool Keeps(const Entry& entry);
 
+  // Which version of its key the last entry was, counting from 1.
+  uint64_t nth_version() const { return seen_of_key_; }
+
+  // Whether a range tombstone of the input covers `key`, at any time.
+  bool IsUnderTombstone(Bytes key) const;
+
   // Whether the entry last kept was the first one kept for its key.
   bool starts_key() const { return kept_of_key_ == 1; }
 
@@ -41,7 +47,8 @@ class Retention {
 
   ByteBuffer key_;
   std::optional<Seq> last_stripe_;
-  size_t kept_of_key_ = 0;
+  uint64_t seen_of_key_ = 0;
+  uint64_t kept_of_key_ = 0;
 };
 
 }  // namespace varve

@@ -2,15 +2,16 @@
 
 namespace varve {
 
-TableOutput::TableOutput(TableStore& tables, SequentialWriter& writer, Retention& retention,
-                         const MergeOutput& layout, const TableOptions& options)
+TableOutput::TableOutput(TableStore& tables, SequentialWriter& writer, const MergeOutput& layout,
+                         std::span<const std::string> boundaries, const TableOptions& options,
+                         std::vector<RangeTombstone> tombstones)
     : tables_(tables),
       writer_(writer),
-      retention_(retention),
       layout_(layout),
       options_(options),
       cuts_(layout.cuts),
-      tombstones_(retention.KeptTombstones()) {}
+      tombstones_(std::move(tombstones)),
+      cutter_(boundaries) {}
 
 TableOutput::~TableOutput() {
   if (unfinished_number_ != 0) tables_.Abandon(unfinished_number_);
@@ -56,7 +57,7 @@ Status TableOutput::FinishTable(Bytes upper) {
   std::shared_ptr<const Table> table;
   VARVE_RETURN_IF_ERROR(tables_.Open(unfinished_number_, writer_.size(), &table));
   unfinished_number_ = 0;
-  slices_.push_back(WholeTable(std::move(table)));
+  cutter_.Finish(table, slices_);
   return {};
 }
 

@@ -55,6 +55,39 @@ class ChainIterator final : public EntryIterator {
   std::unique_ptr<EntryIterator> part_;
 };
 
+struct RunParts {
+  std::span<const Slice> run;
+  RangeView range;
+  Direction direction;
+
+  size_t Locate(Bytes bound) const {
+    if (direction == Direction::kForward) {
+      const Bytes lower = std::max(bound, range.lower);
+      return PartitionPoint(0, run.size(),
+                            [&](size_t at) { return !Before(lower, run[at].range.upper); });
+    }
+    const Bytes upper = MinUpper(bound, range.upper);
+    return PartitionPoint(0, run.size(),
+                          [&](size_t at) { return Before(run[at].range.lower, upper); }) -
+           1;
+  }
+
+  bool Has(size_t index) const { return index < run.size() && run[index].range.Overlaps(range); }
+
+  std::unique_ptr<EntryIterator> Open(size_t index, BlockSource& source) const {
+    return std::make_unique<TableIterator>(*run[index].table, range.Intersect(run[index].range),
+                                           direction, source);
+  }
+};
+
+// How many of the first slices follow one another in key order.
+size_t LeadingRun(std::span<const Slice> slices) {
+  size_t count = 1;
+  while (count < slices.size() && !Before(slices[count].range.lower, slices[count - 1].range.upper))
+    ++count;
+  return count;
+}
+
 struct LevelParts {
   const Level& level;
   RangeView range;
@@ -73,29 +106,17 @@ struct LevelParts {
   }
 
   std::unique_ptr<EntryIterator> Open(size_t index, BlockSource& source) const {
-    Iterators slices;
-    for (const Slice& slice : level.nodes()[index]->slices) {
-      if (!slice.range.Overlaps(range)) continue;
-      slices.push_back(std::make_unique<TableIterator>(*slice.table, range.Intersect(slice.range),
-                                                       direction, source));
+    Iterators runs;
+    for (std::span<const Slice> rest = level.nodes()[index]->slices; !rest.empty();) {
+      const RunParts run{rest.first(LeadingRun(rest)), range, direction};
+      rest = rest.subspan(run.run.size());
+      if (run.run.size() > 1) {
+        runs.push_back(std::make_unique<ChainIterator<RunParts>>(run, direction, source));
+      } else if (run.Has(0)) {
+        runs.push_back(run.Open(0, source));
+      }
     }
-    return MergeIterators(std::move(slices), direction);
-  }
-};
-
-struct RunParts {
-  std::span<const Slice> run;
-
-  size_t Locate(Bytes bound) const {
-    return PartitionPoint(0, run.size(),
-                          [&](size_t at) { return !Before(bound, run[at].range.upper); });
-  }
-
-  bool Has(size_t index) const { return index < run.size(); }
-
-  std::unique_ptr<EntryIterator> Open(size_t index, BlockSource& source) const {
-    return std::make_unique<TableIterator>(*run[index].table, run[index].range.view(),
-                                           Direction::kForward, source);
+    return MergeIterators(std::move(runs), direction);
   }
 };
 
@@ -108,7 +129,8 @@ std::unique_ptr<EntryIterator> NewLevelIterator(const Level& level, RangeView ra
 }
 
 std::unique_ptr<EntryIterator> NewRunIterator(std::span<const Slice> run, BlockSource& source) {
-  return std::make_unique<ChainIterator<RunParts>>(RunParts{run}, Direction::kForward, source);
+  return std::make_unique<ChainIterator<RunParts>>(RunParts{run, {}, Direction::kForward},
+                                                   Direction::kForward, source);
 }
 
 std::vector<std::vector<Slice>> ArrangeInRuns(std::vector<Slice> slices) {

@@ -15,7 +15,7 @@ std::shared_ptr<const Tree> TreeOfRun(const std::vector<Slice>& slices) {
   draft.InsertLevel(1);
   for (size_t at = 0; at < slices.size(); ++at) {
     if (at > 0) draft.Split(1, slices[at].range.lower);
-    draft.SetSlices(1, at, {{slices[at].table, slices[at].range}});
+    draft.SetSlices(1, at, {{slices[at].table, slices[at].range, slices[at].amounts}});
   }
   return draft.Finish();
 }
@@ -68,7 +68,8 @@ class Rebuilder {
             for (const KeyRange& range : lost) suspect.push_back(range.Intersect(slice.range));
             if (!saved || !slice.range.Overlaps(saved->summary().range)) continue;
             slice = {saved->number(), saved->file_bytes(),
-                     slice.range.Intersect(saved->summary().range)};
+                     slice.range.Intersect(saved->summary().range),
+                     WholeTable(saved).AmountsIn(slice.range.view())};
           }
           node.slices.push_back(std::move(slice));
         }
@@ -95,9 +96,9 @@ class Rebuilder {
         AppendClipped(*slices, WholeTable(table), range.view());
       if (slices->size() == before) continue;
       report_.last_seq = std::max(report_.last_seq, max_seq);
-      // Flushes go in order, so the log was not needed for what came before.
+      const Seq stored_seq = std::min(max_seq, table->summary().stored_seq);
       for (SeqRange& writes : report_.lost_writes)
-        writes.first = std::max(writes.first, max_seq + 1);
+        writes.first = std::max(writes.first, stored_seq + 1);
     }
     std::erase_if(report_.lost_writes,
                   [](const SeqRange& writes) { return writes.first > writes.last; });

@@ -1,10 +1,8 @@
 #include "repair/table_salvager.h"
 
-#include <deque>
-
 #include "memtable/memtable.h"
+#include "merge/slice_reader.h"
 #include "merge/tree_iterators.h"
-#include "table/block_stream.h"
 
 namespace varve {
 namespace {
@@ -12,7 +10,7 @@ namespace {
 constexpr size_t kMemtableBytes = 16 * kMiB;
 constexpr size_t kTableBytes = 16 * kMiB;
 constexpr size_t kWriteBufferBytes = kMiB;
-constexpr size_t kReadBufferBytes = 128 * kKiB;
+constexpr size_t kReadBytes = 4 * kMiB;
 constexpr size_t kMaxRunsAtOnce = 16;
 
 }  // namespace
@@ -61,7 +59,7 @@ Status TableSalvager::FromLog(const LogPlan& plan, std::span<const SeqRange> kep
     return WriteAll(
         {memtable->WithTombstones([](const TombstoneSet& set) { return set.list(); }),
          {.expected_bytes = memtable->used_bytes(), .oldest_time_ms = memtable->oldest_time_ms()}},
-        std::move(iterators), Status(), saved);
+        *MergeIterators(std::move(iterators), Direction::kForward), Status(), saved);
   };
   VARVE_RETURN_IF_ERROR(SalvageLog(store_, plan, kept, [&](Batch entries, uint64_t time_ms) {
     if (!memtable || !memtable->HasRoomFor(entries)) {
@@ -95,32 +93,22 @@ Status TableSalvager::Merge(std::vector<Slice> slices, std::vector<Slice>* merge
 
 Status TableSalvager::MergeRuns(std::span<const std::vector<Slice>> runs,
                                 std::vector<Slice>* merged) {
-  Contents contents{
-      {}, {.expected_bytes = kTableBytes, .oldest_time_ms = ~uint64_t{0}}, kTableBytes};
   Status source;
-  std::deque<BlockStream> streams;
-  Iterators iterators;
+  SliceReader reader(runs, tables_, queue_, kReadBytes, source);
+  Contents contents{reader.tombstones(),
+                    {.expected_bytes = kTableBytes, .oldest_time_ms = reader.oldest_time_ms()},
+                    kTableBytes};
   for (const std::vector<Slice>& run : runs) {
-    iterators.push_back(
-        NewRunIterator(run, streams.emplace_back(tables_, queue_, kReadBufferBytes, source)));
-    for (const Slice& slice : run) {
-      const TableSummary& summary = slice.table->summary();
-      contents.options.compress = contents.options.compress || summary.compressed;
-      contents.options.oldest_time_ms =
-          std::min(contents.options.oldest_time_ms, summary.oldest_time_ms);
-      slice.AppendTombstones(contents.tombstones);
-    }
+    for (const Slice& slice : run) contents.options.compress |= slice.table->summary().compressed;
   }
-  return WriteAll(std::move(contents), std::move(iterators), source, merged);
+  return WriteAll(std::move(contents), reader.entries(), source, merged);
 }
 
-Status TableSalvager::WriteAll(Contents contents, Iterators iterators, const Status& source,
+Status TableSalvager::WriteAll(Contents contents, EntryIterator& entries, const Status& source,
                                std::vector<Slice>* written) {
-  const std::unique_ptr<EntryIterator> entries =
-      MergeIterators(std::move(iterators), Direction::kForward);
   const auto feed = [&](const EntryVisitor& add) {
-    for (entries->Seek({}); source.ok() && entries->current() != nullptr; entries->Next()) {
-      VARVE_RETURN_IF_ERROR(add(*entries->current()));
+    for (entries.Seek({}); source.ok() && entries.current() != nullptr; entries.Next()) {
+      VARVE_RETURN_IF_ERROR(add(*entries.current()));
     }
     return source;
   };
@@ -134,10 +122,11 @@ Status TableSalvager::Write(Contents contents,
   Retention retention({kMaxSeq}, std::move(contents.tombstones), {KeyRange()});
   MergeOutput layout;
   layout.table_bytes = contents.table_bytes;
-  TableOutput output(tables_, writer, retention, layout, contents.options);
-  VARVE_RETURN_IF_ERROR(feed([&](const Entry& entry) { return output.Add(entry); }));
+  TableOutput output(tables_, writer, layout, {}, contents.options, retention.KeptTombstones());
+  Router router(retention, output);
+  VARVE_RETURN_IF_ERROR(feed([&](const Entry& entry) { return router.Add(entry); }));
   std::vector<Slice> slices;
-  VARVE_RETURN_IF_ERROR(output.Finish(&slices));
+  VARVE_RETURN_IF_ERROR(router.Finish(&slices));
   written->insert(written->end(), slices.begin(), slices.end());
   return {};
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "merge/table_output.h"
+#include "merge/router.h"
 #include "repair/log_check.h"
 #include "repair/table_check.h"
 
@@ -38,7 +38,7 @@ class TableSalvager {
   // `feed` gives its argument the entries, in order. The tables are added to `written`.
   Status Write(Contents contents, const std::function<Status(const EntryVisitor&)>& feed,
                std::vector<Slice>* written);
-  Status WriteAll(Contents contents, Iterators iterators, const Status& source,
+  Status WriteAll(Contents contents, EntryIterator& entries, const Status& source,
                   std::vector<Slice>* written);
   Status MergeRuns(std::span<const std::vector<Slice>> runs, std::vector<Slice>* merged);
 

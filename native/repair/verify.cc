@@ -65,7 +65,7 @@ class LiveVerifier {
   // The durable part of the log that is still needed.
   LogPlan CurrentLog() {
     const std::lock_guard lock(core_.restart_mutex);
-    const Seq flushed_seq = core_.timeline->view()->flushed_seq;
+    const Seq flushed_seq = core_.timeline->view()->stored_seq;
     const LogState state = core_.log->StateAfter(flushed_seq);
     // After a failed log write the tables may be ahead.
     LogPlan plan = LogPlan::Of(state, std::min(flushed_seq, state.synced_seq));

@@ -63,16 +63,40 @@ Status Table::Verify(const BlockHandle& handle, Bytes stored, StoredBlock* block
   return {};
 }
 
-uint64_t Table::BytesIn(RangeView range) const {
-  const auto offset_of = [this](Bytes key) {
-    const size_t partition = PartitionOf(key);
-    return partition < summary_.partitions.size() ? summary_.partitions[partition].offset
-                                                  : file_bytes_;
+double Table::ShareIn(RangeView range) const {
+  const double end = UpperBefore(range.upper, summary_.range.upper) ? ShareBefore(range.upper) : 1;
+  return std::max(0.0, end - ShareBefore(range.lower));
+}
+
+// Within a partition, keys are taken to be spread evenly.
+double Table::ShareBefore(Bytes key) const {
+  if (key <= summary_.range.lower) return 0;
+  const std::vector<Partition>& partitions = summary_.partitions;
+  const size_t at = PartitionOf(key);
+  if (at == partitions.size()) return 1;
+
+  const std::string low = at == 0 ? summary_.range.lower : separators_.key(at - 1);
+  const std::string high = separators_.key(at);
+  const size_t shared = SharedPrefix(low, high);
+  const auto from_low = [&](Bytes to) {
+    return static_cast<double>(KeyHead(to, shared) - KeyHead(low, shared));
   };
-  const uint64_t start = range.lower <= summary_.range.lower ? 0 : offset_of(range.lower);
-  const uint64_t end =
-      UpperBefore(range.upper, summary_.range.upper) ? offset_of(range.upper) : file_bytes_;
-  return end - std::min(start, end);
+  const double within = std::min(1.0, from_low(key) / std::max(1.0, from_low(high)));
+  const auto start = static_cast<double>(partitions[at].offset);
+  const auto end = static_cast<double>(at + 1 < partitions.size() ? partitions[at + 1].offset
+                                                                  : summary_handle_.offset);
+  return (start + within * (end - start)) / static_cast<double>(summary_handle_.offset);
+}
+
+std::vector<std::string> Table::SeparatorsIn(RangeView range) const {
+  std::vector<std::string> found;
+  // The last is the table's last key, and divides nothing.
+  for (size_t at = PartitionOf(range.lower); at + 1 < separators_.size(); ++at) {
+    std::string key = separators_.key(at);
+    if (!Before(key, range.upper)) break;
+    if (key > range.lower && (found.empty() || key > found.back())) found.push_back(std::move(key));
+  }
+  return found;
 }
 
 }  // namespace varve

@@ -30,8 +30,11 @@ class Table {
   // The partition that would hold the newest version of `key`. Past the last if none would.
   size_t PartitionOf(Bytes key) const { return separators_.LowerBound(key); }
 
-  // Estimated to the nearest partition, and so that adjoining ranges add up.
-  uint64_t BytesIn(RangeView range) const;
+  // Estimated from the partitions' separators, and so that adjoining ranges add up.
+  double ShareIn(RangeView range) const;
+
+  // The separators that lie strictly inside `range`. They are about equally far apart in the file.
+  std::vector<std::string> SeparatorsIn(RangeView range) const;
 
   bool mapped() const { return mapping_.size() > 0; }
   Bytes MappedBytes(const BlockHandle& handle) const {
@@ -66,6 +69,7 @@ class Table {
   static uint64_t Bit(const BlockHandle& handle) { return uint64_t{1} << (handle.number % 64); }
 
   Status ReadSummary(const File& file);
+  double ShareBefore(Bytes key) const;
 
   const uint64_t store_id_;
   const uint64_t number_;

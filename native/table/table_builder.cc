@@ -26,6 +26,7 @@ TableBuilder::TableBuilder(SequentialWriter& writer, uint64_t store_id, uint64_t
                                             2 * kBlockBytes, kMaxPartitionBytes)) {
   if (options.compress) compressor_.emplace();
   summary_.oldest_time_ms = options.oldest_time_ms;
+  summary_.stored_seq = options.stored_seq;
 }
 
 void TableBuilder::Add(const Entry& entry) {

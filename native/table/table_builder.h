@@ -11,6 +11,7 @@ struct TableOptions {
   double filter_bits_per_key = 10;
   bool compress = false;
   uint64_t oldest_time_ms = 0;
+  Seq stored_seq = 0;
 };
 
 // Writes one table, in memory that does not grow with it. One thread at a time.
@@ -21,6 +22,9 @@ class TableBuilder {
                const TableOptions& options);
 
   uint64_t size() const { return writer_.size() + block_.size(); }
+
+  // Requires an entry. Valid until the next.
+  Bytes last_key() const { return block_.last_key(); }
 
   // Entries arrive by ascending key, newest version first.
   void Add(const Entry& entry);

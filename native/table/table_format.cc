@@ -39,7 +39,8 @@ bool PartitionIndex::IsValid(const Partition& partition, Bytes block) {
 
 void TableSummary::Encode(std::string& out) const {
   AppendRange(out, range);
-  for (const uint64_t field : {entries, deletes, max_seq, oldest_time_ms, uint64_t{compressed}}) {
+  for (const uint64_t field :
+       {entries, deletes, max_seq, stored_seq, oldest_time_ms, uint64_t{compressed}}) {
     AppendVarint(out, field);
   }
   AppendVarint(out, partitions.size());
@@ -55,7 +56,8 @@ void TableSummary::Encode(std::string& out) const {
 bool TableSummary::Decode(Bytes block, uint64_t end_offset) {
   Decoder decoder(block);
   range = DecodeRange(decoder);
-  for (uint64_t* field : {&entries, &deletes, &max_seq, &oldest_time_ms}) *field = decoder.Varint();
+  for (uint64_t* field : {&entries, &deletes, &max_seq, &stored_seq, &oldest_time_ms})
+    *field = decoder.Varint();
   compressed = decoder.Varint() != 0;
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
     partitions.push_back(decoder.Fixed<Partition>());

@@ -3,10 +3,6 @@
 namespace varve {
 namespace {
 
-double ShareOf(const Table& table, uint64_t bytes) {
-  return std::min(1.0, static_cast<double>(bytes) / static_cast<double>(table.file_bytes()));
-}
-
 // Adds up the data that some deletes lie over.
 class Tally {
  public:
@@ -14,8 +10,7 @@ class Tally {
 
   void AddSlices(std::span<const Slice> slices) {
     for (const Slice& slice : slices) {
-      if (slice.range.Overlaps(deletes_.hull))
-        Add(*slice.table, slice.range.view().Intersect(deletes_.hull));
+      if (slice.range.Overlaps(deletes_.hull)) Add(slice);
     }
   }
 
@@ -31,22 +26,23 @@ class Tally {
 
   Garbage garbage() const {
     const double deleted_share = std::min(1.0, deletes_.keys / std::max(1.0, values_));
-    const double outside_ranges = static_cast<double>(bytes_ - bytes_in_ranges_);
-    return {bytes_in_ranges_ + static_cast<uint64_t>(deleted_share * outside_ranges), bytes_};
+    const uint64_t in_ranges = std::min(bytes_in_ranges_, bytes_);
+    const auto outside_ranges = static_cast<double>(bytes_ - in_ranges);
+    return {in_ranges + static_cast<uint64_t>(deleted_share * outside_ranges), bytes_};
   }
 
  private:
-  void Add(const Table& table, RangeView range) {
-    const uint64_t bytes = table.BytesIn(range);
-    bytes_ += bytes;
-    const TableSummary& summary = table.summary();
-    values_ += ShareOf(table, bytes) * static_cast<double>(summary.entries - summary.deletes);
+  void Add(const Slice& slice) {
+    const RangeView range = slice.range.view().Intersect(deletes_.hull);
+    const Amounts amounts = slice.AmountsIn(range);
+    bytes_ += amounts.bytes;
+    values_ += static_cast<double>(amounts.entries - std::min(amounts.entries, amounts.deletes));
 
     const std::vector<RangeTombstone>& ranges = deletes_.ranges;
     size_t at = PartitionPoint(
         0, ranges.size(), [&](size_t i) { return !Before(range.lower, ranges[i].range.upper); });
     for (; at < ranges.size() && ranges[at].range.Overlaps(range); ++at)
-      bytes_in_ranges_ += table.BytesIn(range.Intersect(ranges[at].range));
+      bytes_in_ranges_ += slice.AmountsIn(range.Intersect(ranges[at].range)).bytes;
   }
 
   const Deletes& deletes_;
@@ -56,13 +52,8 @@ class Tally {
 };
 
 Deletes DeletesOf(const Slice& slice) {
-  const Table& table = *slice.table;
-  const TableSummary& summary = table.summary();
-  // Sizes are known to a partition. Rounding up keeps a thin slice's deletes from counting as none.
-  const uint64_t partition_bytes =
-      table.file_bytes() / std::max<size_t>(1, summary.partitions.size());
-  const double share = ShareOf(table, slice.bytes() + partition_bytes);
-  return {slice.range, share * static_cast<double>(summary.deletes), summary.tombstones.Skyline()};
+  return {slice.range, static_cast<double>(slice.amounts.deletes),
+          slice.table->summary().tombstones.Skyline()};
 }
 
 }  // namespace
@@ -78,11 +69,12 @@ std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapsh
   for (size_t level = 0; level < tree.levels.size(); ++level) {
     // A delete stays on the last level for a snapshot's sake, and in one table with what it hides.
     const bool hides_own_data = level + 1 == tree.levels.size();
+    if (!tree.levels[level]->has_deletes()) continue;
     for (const auto& node : tree.levels[level]->nodes()) {
       for (size_t at = 0; at < node->slices.size(); ++at) {
         const Slice& slice = node->slices[at];
         const TableSummary& summary = slice.table->summary();
-        const bool has_deletes = summary.deletes > 0 || !summary.tombstones.empty();
+        const bool has_deletes = slice.amounts.deletes > 0 || !summary.tombstones.empty();
         if (!has_deletes || summary.max_seq > oldest_snapshot) continue;
         const Deletes deletes = DeletesOf(slice);
         Tally tally(deletes);

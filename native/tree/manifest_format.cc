@@ -48,13 +48,18 @@ void EncodeNode(const Node& node, std::string& out) {
     AppendVarint(out, slice.table->number());
     AppendVarint(out, slice.table->file_bytes());
     AppendRange(out, slice.range);
+    const Amounts& amounts = slice.amounts;
+    for (const uint64_t field : {amounts.bytes, amounts.entries, amounts.deletes, amounts.writes})
+      AppendVarint(out, field);
   }
 }
 
 StoredNode DecodeNode(Decoder& decoder) {
   StoredNode node{DecodeRange(decoder), {}};
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
-    node.slices.push_back({decoder.Varint(), decoder.Varint(), DecodeRange(decoder)});
+    node.slices.push_back(
+        {decoder.Varint(), decoder.Varint(), DecodeRange(decoder),
+         Amounts{decoder.Varint(), decoder.Varint(), decoder.Varint(), decoder.Varint()}});
   }
   return node;
 }

@@ -23,6 +23,7 @@ struct StoredSlice {
   uint64_t table_number;
   uint64_t file_bytes;
   KeyRange range;
+  Amounts amounts;
 };
 
 struct StoredNode {

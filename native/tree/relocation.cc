@@ -89,20 +89,29 @@ Status Relocation::Classify(const Slice& slice, Position position, std::span<con
   if (newer) newer_.insert(slice.id);
   if (older) {
     older_.insert(slice.id);
-    older_ranges_.push_back(slice.range);
+    older_by_level_.emplace_back(level, slice);
   }
   return {};
 }
 
-Status Relocation::Put(std::span<const Slice> outputs) {
+std::vector<Slice> Relocation::OlderAbove(size_t level) const {
+  std::vector<Slice> found;
+  for (const auto& [its_level, slice] : older_by_level_) {
+    if (its_level < level) found.push_back(slice);
+  }
+  return found;
+}
+
+Status Relocation::PutBelow(size_t level, std::span<const Slice> outputs) {
   if (outputs.empty()) return {};
-  const TreeDraft::Span span = draft_.NodesOverlapping(target_, HullOf(outputs));
-  for (size_t at = span.first; at < span.end; ++at) VARVE_RETURN_IF_ERROR(PutInNode(at, outputs));
+  const TreeDraft::Span span = draft_.NodesOverlapping(level, HullOf(outputs));
+  for (size_t at = span.first; at < span.end; ++at)
+    VARVE_RETURN_IF_ERROR(PutInNode(level, at, outputs));
   return {};
 }
 
-Status Relocation::PutInNode(size_t at, std::span<const Slice> outputs) {
-  const Node& node = *draft_.nodes(target_)[at];
+Status Relocation::PutInNode(size_t level, size_t at, std::span<const Slice> outputs) {
+  const Node& node = *draft_.nodes(level)[at];
   std::vector<Slice> arriving;
   for (const Slice& output : outputs) AppendClipped(arriving, output, node.range.view());
   if (arriving.empty()) return {};
@@ -121,7 +130,7 @@ Status Relocation::PutInNode(size_t at, std::span<const Slice> outputs) {
   std::reverse(above.begin(), above.end());
   above.insert(above.end(), arriving.begin(), arriving.end());
   above.insert(above.end(), below.rbegin(), below.rend());
-  draft_.SetSlices(target_, at, std::move(above));
+  draft_.SetSlices(level, at, std::move(above));
   return {};
 }
 

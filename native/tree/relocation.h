@@ -24,12 +24,16 @@ class Relocation {
   size_t top_level() const { return top_; }
   size_t bottom_level() const { return bottom_; }
 
-  // Where the tree may still hold older versions of the keys that were taken.
-  const std::vector<KeyRange>& older_ranges() const { return older_ranges_; }
+  // The slices on the levels above `level` that may hold older versions of what was taken.
+  std::vector<Slice> OlderAbove(size_t level) const;
 
   // Inserts `outputs`, which hold no key that was not taken, cut at the target's node boundaries.
   // Fails like Take.
-  Status Put(std::span<const Slice> outputs);
+  Status Put(std::span<const Slice> outputs) { return PutBelow(target_, outputs); }
+
+  // The same for a deeper level. The caller vouches that no slice of OlderAbove(level) has a word
+  // on any key of `outputs`, and that nothing else that it puts does.
+  Status PutBelow(size_t level, std::span<const Slice> outputs);
 
  private:
   // A place in the search order. Within a level it compares only slices that overlap.
@@ -45,7 +49,7 @@ class Relocation {
 
   void CutAround(const Slice& input);
   Status Classify(const Slice& slice, Position position, std::span<const Taken> taken);
-  Status PutInNode(size_t at, std::span<const Slice> outputs);
+  Status PutInNode(size_t level, size_t at, std::span<const Slice> outputs);
 
   TreeDraft& draft_;
   const size_t target_;
@@ -53,7 +57,7 @@ class Relocation {
   size_t bottom_ = 0;
   std::unordered_set<uint64_t> newer_;  // By slice id.
   std::unordered_set<uint64_t> older_;
-  std::vector<KeyRange> older_ranges_;
+  std::vector<std::pair<size_t, Slice>> older_by_level_;
 };
 
 }  // namespace varve

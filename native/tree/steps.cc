@@ -21,13 +21,28 @@ void RedrawBoundaries(TreeDraft& draft, size_t level, std::span<const Slice> out
   if (!outputs.empty()) draft.Split(level, outputs.back().range.upper);
 }
 
-Status ReplaceInputs(TreeDraft& draft, const Merge& merge, std::span<const Slice> outputs) {
-  const std::optional<size_t> level = draft.FindLevel(merge.target_level_id);
+// Edits may have cut the barriers since, but nothing can have joined them.
+bool HasSameBarriers(const Bypass& bypass, std::span<const Slice> barriers) {
+  return std::all_of(barriers.begin(), barriers.end(), [&](const Slice& now) {
+    return std::any_of(bypass.barriers.begin(), bypass.barriers.end(), [&](const Slice& then) {
+      return now.table == then.table && now.range.Intersect(then.range) == now.range;
+    });
+  });
+}
+
+Status ReplaceInputs(TreeDraft& draft, const Merge& merge, const MergeResult& result) {
+  const std::optional<size_t> level = draft.FindLevel(merge.destination.level_id);
   if (!level) return Refusal("its level is gone");
-  if (merge.output.own_nodes) RedrawBoundaries(draft, *level, outputs);
+  if (merge.output.own_nodes) RedrawBoundaries(draft, *level, result.outputs);
   Relocation relocation(draft, *level);
   VARVE_RETURN_IF_ERROR(relocation.Take(merge.inputs));
-  return relocation.Put(outputs);
+  VARVE_RETURN_IF_ERROR(relocation.Put(result.outputs));
+  if (!merge.bypass) return {};
+
+  const std::optional<size_t> deeper = draft.FindLevel(merge.bypass->destination.level_id);
+  if (!deeper || !HasSameBarriers(*merge.bypass, relocation.OlderAbove(*deeper)))
+    return Refusal("the way of its bypass has changed");
+  return relocation.PutBelow(*deeper, result.bypassed);
 }
 
 class StepApplier {
@@ -99,27 +114,46 @@ class StepApplier {
     Relocation relocation(rehearsal, step.level);
     VARVE_RETURN_IF_ERROR(relocation.Take(merge->inputs));
     VARVE_RETURN_IF_ERROR(
-        relocation.Put(std::vector<Slice>{{merge->inputs.front().table, merge->range}}));
-    VARVE_RETURN_IF_ERROR(
-        CheckUnreserved(relocation.top_level(), relocation.bottom_level(), merge->range));
+        relocation.Put(std::vector<Slice>{{merge->inputs.front().table, merge->range, {}}}));
+
+    size_t bottom = relocation.bottom_level();
+    if (const std::optional<BypassRule>& rule = step.bypass) {
+      if (rule->level <= bottom || rule->level >= draft_.level_count())
+        return Refusal("its bypass does not lead to a level below the rest of it");
+      bottom = rule->level;
+      merge->bypass = {DestinationAt(bottom, merge->range), rule->hot_at,
+                       relocation.OlderAbove(bottom)};
+    }
+    VARVE_RETURN_IF_ERROR(CheckUnreserved(relocation.top_level(), bottom, merge->range));
 
     merge->top_level_id = draft_.level_id(relocation.top_level());
-    merge->bottom_level_id = draft_.level_id(relocation.bottom_level());
-    merge->target_level_id = draft_.level_id(step.level);
-    merge->older_ranges = relocation.older_ranges();
+    merge->bottom_level_id = draft_.level_id(bottom);
+    merge->destination = DestinationAt(step.level, merge->range);
+    if (step.output.own_nodes) merge->destination.boundaries.clear();
+    for (const Slice& older : relocation.OlderAbove(draft_.level_count()))
+      merge->older_ranges.push_back(older.range);
     merge->output = step.output;
     merge->plan = plan_;
     merges_.push_back(std::move(merge));
     return {};
   }
 
-  Status Resolve(const Selection& selection, std::vector<Slice>* slices) {
-    std::unordered_set<uint64_t> wanted(selection.slice_ids.begin(), selection.slice_ids.end());
-    base_.ForEachSlice([&](const Slice& slice) {
-      if (wanted.erase(slice.id) > 0)
-        AppendClipped(*slices, {slice.table, slice.range}, selection.range.view());
-    });
-    if (!wanted.empty()) return Refusal("there is no slice " + std::to_string(*wanted.begin()));
+  Destination DestinationAt(size_t level, const KeyRange& range) const {
+    Destination destination{draft_.level_id(level), {}};
+    const TreeDraft::Span span = draft_.NodesOverlapping(level, range);
+    for (size_t at = span.first + 1; at < span.end; ++at)
+      destination.boundaries.push_back(draft_.nodes(level)[at]->range.lower);
+    return destination;
+  }
+
+  Status Resolve(const Selection& selection, std::vector<Slice>* slices) const {
+    std::unordered_set<uint64_t> seen;
+    for (const SliceRef& wanted : selection.slices) {
+      const Slice* slice = base_.Find(wanted);
+      if (slice == nullptr) return Refusal("there is no slice " + std::to_string(wanted.id));
+      if (seen.insert(wanted.id).second) AppendClipped(*slices, *slice, selection.range.view());
+    }
+    for (Slice& slice : *slices) slice.id = 0;
     return slices->empty() ? Refusal("it selects nothing") : Status();
   }
 
@@ -154,10 +188,10 @@ Status ApplySteps(std::span<const Step> steps, uint64_t plan, std::shared_ptr<co
   return {};
 }
 
-Status InstallMerge(const Merge& merge, std::span<const Slice> outputs,
+Status InstallMerge(const Merge& merge, const MergeResult& result,
                     std::shared_ptr<const Tree>& tree) {
   TreeDraft draft(*tree);
-  if (const Status status = ReplaceInputs(draft, merge, outputs); !status.ok()) {
+  if (const Status status = ReplaceInputs(draft, merge, result); !status.ok()) {
     return {Code::kConflict, "A merge was discarded: " + std::string(status.message()) + "."};
   }
   tree = draft.Finish();

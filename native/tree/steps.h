@@ -1,5 +1,5 @@
 // What a policy may ask of the tree. Levels are named by index, as they stand when the step's
-// turn comes; slices by the ids they had when the plan was made.
+// turn comes; slices as they were when the plan was made.
 #pragma once
 
 #include <variant>
@@ -28,7 +28,7 @@ struct JoinStep {
 
 // The parts of some slices that lie in a range.
 struct Selection {
-  std::vector<uint64_t> slice_ids;
+  std::vector<SliceRef> slices;
   KeyRange range;
 };
 
@@ -45,13 +45,32 @@ struct MergeOutput {
   bool own_nodes = false;  // Redraw the level's boundaries so that each table has a node.
 };
 
+// Sends keys on to a level below all else that the merge touches, where that keeps their order.
+struct BypassRule {
+  size_t level;
+  uint64_t hot_at;  // Keys with this many versions in the input stay with the rest.
+};
+
 struct MergeStep {
   Selection selection;
   size_t level;
   MergeOutput output;
+  std::optional<BypassRule> bypass = std::nullopt;
 };
 
 using Step = std::variant<AddLevelStep, RemoveLevelStep, SplitStep, JoinStep, MoveStep, MergeStep>;
+
+// A level that a merge writes to, as it stood when the merge was accepted.
+struct Destination {
+  uint64_t level_id = 0;
+  std::vector<std::string> boundaries;  // Those within the merge's range.
+};
+
+struct Bypass {
+  Destination destination;
+  uint64_t hot_at = 0;
+  std::vector<Slice> barriers;  // The older slices on the way. No key may pass one that has it.
+};
 
 // A merge that was accepted. Until it ends it reserves its range on every level from top to
 // bottom: no other step may take data from there, put data there, or carry data through.
@@ -60,7 +79,8 @@ struct Merge {
   KeyRange range;
   uint64_t top_level_id;
   uint64_t bottom_level_id;
-  uint64_t target_level_id;
+  Destination destination;
+  std::optional<Bypass> bypass;
   std::vector<KeyRange> older_ranges;  // Outside these, a tombstone has nothing left to hide.
   MergeOutput output;
   uint64_t plan;  // The id of the plan that asked for it.
@@ -73,8 +93,14 @@ using Merges = std::vector<std::shared_ptr<const Merge>>;
 Status ApplySteps(std::span<const Step> steps, uint64_t plan, std::shared_ptr<const Tree>& tree,
                   Merges& merges);
 
-// Replaces the inputs of `merge` with the tables that it wrote, checking the order once more.
-Status InstallMerge(const Merge& merge, std::span<const Slice> outputs,
+// What a merge wrote, each list in key order.
+struct MergeResult {
+  std::vector<Slice> outputs;
+  std::vector<Slice> bypassed;
+};
+
+// Replaces the inputs of `merge` with what it wrote, checking the order once more.
+Status InstallMerge(const Merge& merge, const MergeResult& result,
                     std::shared_ptr<const Tree>& tree);
 
 }  // namespace varve

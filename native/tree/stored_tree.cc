@@ -38,7 +38,8 @@ Status OpenTree(std::span<const StoredLevel> levels, TableStore& store,
     for (const StoredNode& stored : level.nodes) {
       Node node{stored.range, {}, tree->next_id++};
       for (const StoredSlice& slice : stored.slices) {
-        node.slices.push_back({tables.at(slice.table_number), slice.range, tree->next_id++});
+        node.slices.push_back(
+            {tables.at(slice.table_number), slice.range, slice.amounts, tree->next_id++});
       }
       nodes.push_back(std::make_shared<Node>(std::move(node)));
     }

@@ -5,37 +5,19 @@
 // newer versions first.
 #pragma once
 
-#include "table/table.h"
+#include "tree/slice.h"
 
 namespace varve {
 
-// A range of keys in a table, with all their versions and the range tombstones clipped to it.
-// Slices of one table never overlap, so a table and a range say which data is meant wherever it
-// has moved and however it has been cut.
-struct Slice {
-  std::shared_ptr<const Table> table;
-  KeyRange range;
+// Names a slice of one version of the tree. The key is any of its own, and spares a search.
+struct SliceRef {
   uint64_t id = 0;
-
-  uint64_t bytes() const { return table->BytesIn(range.view()); }
-
-  // Adds the parts of the table's range tombstones that lie in the slice.
-  void AppendTombstones(std::vector<RangeTombstone>& out) const;
+  std::string key;
 };
-
-inline Slice WholeTable(std::shared_ptr<const Table> table) {
-  KeyRange range = table->summary().range;
-  return {std::move(table), std::move(range)};
-}
-
-// Requires at least one slice.
-KeyRange HullOf(std::span<const Slice> slices);
-
-uint64_t TotalBytes(std::span<const Slice> slices);
 
 struct Node {
   KeyRange range;
-  std::vector<Slice> slices;  // Newest first, each within the node's range.
+  std::vector<Slice> slices;  // Within its range. Of two that overlap, the newer comes first.
   uint64_t id = 0;
 };
 
@@ -53,6 +35,7 @@ class Level {
   bool empty() const { return slice_count_ == 0; }
   size_t slice_count() const { return slice_count_; }
   uint64_t bytes() const { return bytes_; }
+  bool has_deletes() const { return deletes_ > 0 || !with_tombstones_.empty(); }
   const std::vector<const Slice*>& slices_with_tombstones() const { return with_tombstones_; }
 
   size_t NodeOf(Bytes key) const {
@@ -68,6 +51,7 @@ class Level {
   KeyIndex boundaries_;
   size_t slice_count_ = 0;
   uint64_t bytes_ = 0;
+  uint64_t deletes_ = 0;
   std::vector<const Slice*> with_tombstones_;
 };
 
@@ -79,6 +63,9 @@ struct Tree {
   uint64_t next_id = 1;
 
   uint64_t bytes() const;
+
+  // Null if there is no such slice.
+  const Slice* Find(const SliceRef& wanted) const;
 
   template <typename Visit>
   void ForEachSlice(Visit visit) const {

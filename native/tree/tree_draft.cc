@@ -1,12 +1,37 @@
 #include "tree/tree_draft.h"
 
-namespace varve {
+#include <ranges>
 
-void AppendClipped(std::vector<Slice>& slices, const Slice& slice, RangeView range) {
-  const RangeView part = slice.range.view().Intersect(range);
-  if (!part.empty())
-    slices.push_back({slice.table, part.copy(), part == slice.range.view() ? slice.id : 0});
+namespace varve {
+namespace {
+
+// Only the order of slices that overlap has a meaning. This lets each sink as far as it can, which
+// leaves few runs, each in key order, for a range to read side by side.
+std::vector<Slice> SettledInRuns(std::vector<Slice> slices) {
+  if (slices.size() < 2) return slices;
+  std::vector<std::vector<Slice>> runs;  // Oldest first.
+  const auto place_in = [](const std::vector<Slice>& run, const Slice& slice) {
+    return PartitionPoint(
+        0, run.size(), [&](size_t at) { return !Before(slice.range.lower, run[at].range.upper); });
+  };
+  const auto rests_on = [&](const std::vector<Slice>& run, const Slice& slice) {
+    const size_t at = place_in(run, slice);
+    return at < run.size() && run[at].range.Overlaps(slice.range);
+  };
+  for (Slice& slice : std::views::reverse(slices)) {
+    size_t height = runs.size();
+    while (height > 0 && !rests_on(runs[height - 1], slice)) --height;
+    std::vector<Slice>& run = height == runs.size() ? runs.emplace_back() : runs[height];
+    const auto at = static_cast<ptrdiff_t>(place_in(run, slice));
+    run.insert(run.begin() + at, std::move(slice));
+  }
+  slices.clear();
+  for (std::vector<Slice>& run : std::views::reverse(runs))
+    std::move(run.begin(), run.end(), std::back_inserter(slices));
+  return slices;
 }
+
+}  // namespace
 
 TreeDraft::TreeDraft(const Tree& base) : next_id_(base.next_id) {
   for (const auto& level : base.levels) levels_.push_back({level, std::nullopt});
@@ -110,7 +135,8 @@ std::shared_ptr<const Node> TreeDraft::NewNode(KeyRange range, std::vector<Slice
   for (Slice& slice : slices) {
     if (slice.id == 0) slice.id = next_id_++;
   }
-  return std::make_shared<Node>(Node{std::move(range), std::move(slices), next_id_++});
+  return std::make_shared<Node>(
+      Node{std::move(range), SettledInRuns(std::move(slices)), next_id_++});
 }
 
 }  // namespace varve

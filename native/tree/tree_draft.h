@@ -57,7 +57,4 @@ class TreeDraft {
   uint64_t next_id_;
 };
 
-// Adds the part of `slice` that lies in `range`, if there is one. Only a whole slice keeps its id.
-void AppendClipped(std::vector<Slice>& slices, const Slice& slice, RangeView range);
-
 }  // namespace varve

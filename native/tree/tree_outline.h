@@ -29,6 +29,9 @@ class TreeOutline {
   // Catches up with `tree`, a later version of the last one, and says what changed.
   TreeDelta Advance(const Tree& tree);
 
+  // The follower has been told of every node and slice with a lower id.
+  uint64_t next_id() const { return next_id_; }
+
  private:
   std::unordered_map<uint64_t, std::vector<uint64_t>> node_ids_;  // By level id.
   uint64_t next_id_ = 0;

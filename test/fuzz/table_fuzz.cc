@@ -50,7 +50,8 @@ void Probe(const Table& table, ReadContext& context, Bytes bytes, Seq snapshot) 
     Walk(iterator);
   }
   Accepted(loader.status());
-  Require(table.BytesIn(range) <= table.file_bytes());
+  Require(table.ShareIn(range) <= 1);
+  for (const std::string& key : table.SeparatorsIn(range)) Require(range.Contains(key));
   Require(table.summary().tombstones.CoverAt(bytes, snapshot).range.Contains(bytes));
 }
 

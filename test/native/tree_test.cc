@@ -24,7 +24,8 @@ class TreeTest : public testing::Test {
   Selection Tables(const std::set<uint64_t>& numbers, KeyRange range = {}) const {
     Selection selection{{}, std::move(range)};
     tree_->ForEachSlice([&](const Slice& slice) {
-      if (numbers.contains(slice.table->number())) selection.slice_ids.push_back(slice.id);
+      if (numbers.contains(slice.table->number()))
+        selection.slices.push_back({slice.id, slice.range.lower});
     });
     return selection;
   }
@@ -87,7 +88,7 @@ TEST_F(TreeTest, AMergeReservesItsRangeAndLandsBelowNewerData) {
   ASSERT_EQ(Apply({MoveStep{Tables({1}, {"m", ""}), 2}}), "");
 
   const Slice output = WholeTable(factory_.Build({{"b", "", 2}}));
-  Must(InstallMerge(*merges_.at(0), {&output, 1}, tree_));
+  Must(InstallMerge(*merges_.at(0), {{output}, {}}, tree_));
   EXPECT_EQ(SearchOrder("b"), "3/4//");
   EXPECT_EQ(SearchOrder("y"), "32//1/");
 }

@@ -1,13 +1,14 @@
 /**
- * What the simulated model, crash, fault and damage tests run on. A policy or a feature joins all
- * of them with one entry here: its `options`, and any `operations` of its own. A `stride` keeps
+ * What the simulated model, crash, fault and damage tests run on. A feature joins all of
+ * them with one entry here, and a policy with one in ./policies.ts: its `options`, and any `operations` of its own. A `stride` keeps
  * it quick, and each seed then tries other points.
  */
 import type { OpenOptions } from 'varve'
 import { leveled } from 'varve/policies'
 import { RandomPolicy } from './model/random-policy'
 import type { Run } from './model/runner'
-import { type Random, seeds } from './random'
+import { NAMES, SMALL, somePolicy, SWITCHING, switchingAround } from './policies'
+import { Random, seeds } from './random'
 import { KiB, MiB, TINY } from './stores'
 
 type Subject = Omit<Run, 'seed' | 'options'> & { options?: OpenOptions }
@@ -15,6 +16,11 @@ type Subject = Omit<Run, 'seed' | 'options'> & { options?: OpenOptions }
 const SUBJECTS: Record<string, (seed: number) => Subject> = {
   leveled: () => ({ options: { compaction: leveled({ ratio: 3, depth: 2 }) } }),
   'random steps': (seed) => ({ ...new RandomPolicy(seed).subject(), stride: 3 }),
+  'changing policies': (seed) => ({
+    options: { compaction: somePolicy(new Random(~seed)) },
+    operations: SWITCHING,
+    stride: 11,
+  }),
   // The log writes zeros ahead only in large segments that are synced often.
   'synced writes': () => ({
     syncOneIn: 1,
@@ -23,14 +29,17 @@ const SUBJECTS: Record<string, (seed: number) => Subject> = {
   }),
 }
 
-/** For the metamorphic test: any policy, with any of its parameters. */
-export function somePolicy(random: Random): OpenOptions['compaction'] {
-  return leveled({
-    ratio: random.pick([2, 3, 10]),
-    depth: random.between(1, 3),
-    filterBits: random.pick([0, 10]),
-  })
-}
+/** A policy cannot write or read a file by itself, so these stay out of the tests of damage. */
+const POLICY_SUBJECTS = Object.fromEntries(
+  NAMES.map((name) => [
+    `the policy ${name}`,
+    (seed: number): Subject => ({
+      options: { compaction: SMALL[name](new Random(~seed)) },
+      operations: switchingAround(name),
+      stride: 41,
+    }),
+  ]),
+)
 
 function someOptions(random: Random, own: OpenOptions = {}): OpenOptions {
   return {
@@ -59,8 +68,17 @@ export interface Case {
 
 /** Each subject with each of `count` seeds. */
 export function cases(count = 1): Case[] {
-  return Object.entries(SUBJECTS).flatMap(([name, make], index) =>
-    seeds(...Array.from({ length: count }, (_, at) => 1 + index * count + at)).map((seed) => ({
+  return casesOf(SUBJECTS, count, 1)
+}
+
+/** Each policy with one seed. */
+export function policyCases(): Case[] {
+  return casesOf(POLICY_SUBJECTS, 1, 1001)
+}
+
+function casesOf(subjects: typeof SUBJECTS, count: number, firstSeed: number): Case[] {
+  return Object.entries(subjects).flatMap(([name, make], index) =>
+    seeds(...Array.from({ length: count }, (_, at) => firstSeed + index * count + at)).map((seed) => ({
       name,
       seed,
       run() {

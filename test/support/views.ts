@@ -1,15 +1,14 @@
 /** Made-up trees, for testing a policy without a store. */
-import { END_OF_KEYS, type Level, type Slice, type Step, type TreeView } from 'varve/policies'
+import { END_OF_KEYS, type Level, type Slice, type Step, totalBytes, type TreeView } from 'varve/policies'
+import { nodeOf } from '../../lib/compaction/geometry'
 
 let lastId = 0
 
 export function slice(lower: string, upper: string, bytes: number, more?: Partial<Slice>): Slice {
   const id = ++lastId
-  return { id, table: id, lower, upper, bytes, entries: 1, tombstones: 0, oldestTime: 0, ...more }
+  const amounts = { fileBytes: bytes, bytes, entries: 1, tombstones: 0, writes: 1 }
+  return { id, table: id, lower, upper, ...amounts, oldestTime: 0, ...more }
 }
-
-const sum = (items: readonly { bytes: number }[]) =>
-  items.reduce((all, { bytes }) => all + bytes, 0)
 
 /**
  * Parses nodes such as 'a-c:100 b-d:50! |m| m-z:100'. `|m|` is a boundary, and `!` marks
@@ -22,9 +21,9 @@ export function level(text: string): Level {
     const slices = [...parts[at].matchAll(/(\w+)-(\w+):(\d+)(!?)/g)].map(
       ([, lower, upper, bytes, mark]) => slice(lower, upper, +bytes, { tombstones: mark.length }),
     )
-    nodes.push({ lower: parts[at - 1], upper: parts[at + 1], slices, bytes: sum(slices) })
+    nodes.push(nodeOf({ lower: parts[at - 1], upper: parts[at + 1] }, slices))
   }
-  return { nodes, bytes: sum(nodes) }
+  return { nodes, bytes: totalBytes(nodes) }
 }
 
 /** Memtables and tables have 100 bytes. */
@@ -36,6 +35,12 @@ export function view(levels: string[], more?: Partial<TreeView>): TreeView {
     freeThreads: 1,
     now: 0,
     state: '',
+    tables: new Map(),
+    fileBytes: 0,
+    isQuiet: false,
+    mix: { gets: 0, seeks: 0, writtenBytes: 0, skew: 0 },
+    heat: new Map(),
+    landmarks: () => [],
     garbage: () => new Map(),
     ...sizes,
     ...more,

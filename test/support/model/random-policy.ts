@@ -1,6 +1,6 @@
 import type { VarveError } from 'varve'
 import { ALL_KEYS, type KeyRange, type Plan, type Policy, type Step } from 'varve/policies'
-import type { Slice, TreeView } from 'varve/policies'
+import type { Bypass, Slice, TreeView } from 'varve/policies'
 import { Random } from '../random'
 import { KiB } from '../stores'
 import type { Operations } from './operations'
@@ -21,15 +21,22 @@ export class RandomPolicy implements Policy {
   #serial = 0
   #proposed: string[] = []
   #plansLeft = 0
+  #retainAt: number | undefined
 
   constructor(seed: number) {
     this.#random = new Random(~seed)
   }
 
-  /** What a run needs to use it. It idles unless provoked, so that the store can settle. */
+  /** It idles unless provoked, so that the store can settle. */
+  provoke(): void {
+    this.#plansLeft = 8
+    this.#retainAt = this.#random.pick([undefined, 2, 3])
+  }
+
+  /** What a run needs to use it. */
   subject() {
     const provoke = ({ db }: World) => {
-      this.#plansLeft = 8
+      this.provoke()
       // A refusal puts planning off, and this brings it forward.
       return db.resume()
     }
@@ -52,12 +59,13 @@ export class RandomPolicy implements Policy {
       for (const kind of this.#proposed) this.accepted[kind] = (this.accepted[kind] ?? 0) + 1
     }
     this.#proposed = []
-    if (this.#plansLeft === 0) return { steps: [] }
+    if (this.#plansLeft === 0) return { steps: [], retainAt: this.#retainAt }
     this.#plansLeft--
     const count = this.#random.pick([1, 1, 1, 2, 3])
     return {
       steps: Array.from({ length: count }, () => this.#step(view)),
       state: String(++this.#serial),
+ retainAt: this.#retainAt,
     }
   }
 
@@ -90,6 +98,7 @@ export class RandomPolicy implements Policy {
     if (level < from && slices.length === 1) this.#proposed.push('upward')
     if (range) this.#proposed.push('clipped')
     if (kind === 'move') return { kind, level, slices, range }
+    const bypass = random.oneIn(2) && level < count - 1 ? this.#bypass(level, count) : undefined
     return {
       kind,
       level,
@@ -99,7 +108,14 @@ export class RandomPolicy implements Policy {
       tableBytes: random.pick([8 * KiB, 64 * KiB, 1024 * KiB]),
       filterBits: random.pick([0, 1, 10]),
       ownNodes: random.oneIn(2),
+      bypass,
     }
+  }
+
+  #bypass(level: number, count: number): Bypass {
+    this.#proposed.push('bypass')
+    const random = this.#random
+    return { level: random.between(level + 1, count - 1), hotAt: random.pick([undefined, 2]) }
   }
 
   #slices(view: TreeView, level: number, range: KeyRange, preferOne: boolean): Slice[] {

@@ -1,0 +1,200 @@
+/**
+ * The default. Its shape is the wide tree of `spill`, and it decides for each range of keys how far
+ * to let that stack up:
+ *
+ * - Where only writes come, slices stack and spill, and each byte is written about once a level.
+ * - Where reads come, a stack is merged once it has cost them as much as merging it will. That is
+ *   never more than twice the cost of the best choice, whatever the reads do next.
+ * - Keys that arrive in order are moved to a leaf of their own, and never rewritten.
+ * - When writes pause, it merges what may be holding dead versions.
+ */
+import { overlaps, slicesIn, totalBytes } from '../geometry'
+import type { Policy, Slice, Step, TreeNode, TreeView } from '../policy'
+import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { childrenOf, innerNodes, leavesOf, reshapeFamily, splitLeaves } from '../toolkit/family'
+import { readCost } from '../toolkit/read-costs'
+import { reclaim } from '../toolkit/reclaim'
+import { repackSparseTable } from '../toolkit/repack'
+import { filterBits, type FilterOptions, integer, optionalBytes, type Settings } from '../toolkit/settings'
+import { baseBytes, choreFor, crowding, moveToOwnNode } from '../toolkit/stacks'
+
+export interface AdaptiveOptions extends FilterOptions {
+  /** The most children that a node may have. The default is 24. */
+  fanout?: number
+  /** How many runs a node may have where nobody reads. The default is 16. */
+  depth?: number
+  /** The size at which a leaf is split. The default is two memtables. */
+  leafBytes?: number
+}
+
+const SETTINGS = { fanout: integer(24, 4, 256), depth: integer(16, 2, 100), leafBytes: optionalBytes, filterBits }
+
+const LEAVES_PER_INNER_NODE = 3
+
+/** A busy store merges a leaf that has this many times its oldest run stacked on it. */
+const MAX_STACKED_WHILE_BUSY = 2
+
+/** A quiet one merges a leaf that has this share of it lying above, on any level. */
+const MAX_STACKED_WHEN_QUIET = 1 / 8
+
+/** Making a table's file durable costs about as much as writing this many bytes. */
+const BYTES_PER_JOB = 256 * 1024
+
+export function adaptive(options: AdaptiveOptions = {}): Policy {
+  return definePolicy('adaptive', SETTINGS, options, Adaptive)
+}
+
+/** An estimate of what lies over a node on the levels above. */
+interface Overlay {
+  bytes: number
+  entries: number
+}
+
+class Adaptive implements Design {
+  readonly #view: TreeView
+  readonly #settings: Settings<typeof SETTINGS>
+  readonly #leafBytes: number
+  readonly #last: number
+
+  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
+    this.#view = view
+    this.#settings = settings
+    this.#leafBytes = settings.leafBytes ?? 2 * Math.max(view.memtableBytes, view.tableBytes)
+ this.#last = view.levels.length - 1
+  }
+
+  *reshape(): Iterable<Proposal> {
+    const { fanout } = this.#settings
+    const leafBytes = this.#leafBytes
+yield splitLeaves(this.#view, (leaf) => baseBytes(leaf) > leafBytes)
+    yield* reshapeFamily(this.#view, { fanout, topNodes: fanout, leafBytes })
+  }
+
+  chores(): Chore[] {
+    const view = this.#view
+    const { depth } = this.#settings
+    const chores: Chore[] = []
+    for (const { node, level } of innerNodes(view)) {
+      const byBytes = node.bytes / (LEAVES_PER_INNER_NODE * this.#leafBytes)
+      const load = Math.max(byBytes, crowding(view, node, depth))
+      if (load >= 1) chores.push(choreFor(node, load, () => this.#spill(node, level)))
+    }
+    for (const leaf of leavesOf(view)) {
+      if (leaf.slices.length < 2) continue
+      const base = baseBytes(leaf)
+      const byBytes =
+        (leaf.bytes - base) / (MAX_STACKED_WHILE_BUSY * Math.max(base, view.tableBytes))
+      const load = Math.max(byBytes, crowding(view, leaf, depth))
+      if (load >= 1) chores.push(choreFor(leaf, load, () => this.#merge(leaf.slices, this.#last)))
+    }
+    return chores
+  }
+
+  *spareTime(): Iterable<Proposal> {
+    const view = this.#view
+    for (const { node, level } of innerNodes(view)) yield this.#moveIfAlone(node, level)
+    if (view.heat.size > 0) yield* this.#mergeForReaders()
+    const { filterBits } = this.#settings
+    yield* reclaim(view, (node, level) => this.#spill(node, level), { filterBits })
+    if (!view.isQuiet) return
+    yield* this.#tidy()
+    yield* repackSparseTable(view, { overall: 0.1, perTable: 0.1, slackBytes: view.tableBytes / 4 })
+  }
+
+  #spill(node: TreeNode, level: number): Step[] {
+    const moves = this.#moveIfAlone(node, level)
+    return moves.length > 0 ? moves : this.#merge(node.slices, level + 1)
+  }
+
+  /** Moves a slice of the oldest run straight to the leaves, if nothing lies under it. */
+  #moveIfAlone(node: TreeNode, level: number): Step[] {
+    const { levels, tableBytes } = this.#view
+    const slice = node.runs
+      .at(-1)
+      ?.find(
+        (each) =>
+          each.tombstones === 0 &&
+          4 * each.bytes >= tableBytes &&
+          slicesIn(levels.slice(level + 1), each).length === 0,
+      )
+    return slice ? moveToOwnNode(this.#view, slice, this.#last) : []
+  }
+
+  /** The run that has been charged most, for its size, is merged with all that lies above it. */
+  *#mergeForReaders(): Iterable<Step[]> {
+    const { heat, tableBytes } = this.#view
+    const paidFor: { node: TreeNode; level: number; runs: number; gain: number }[] = []
+    this.#visitAll((node, level, overlay) => {
+      let bytes = overlay.bytes + Math.min(BYTES_PER_JOB, tableBytes / 4)
+      let runs = 0
+      for (const run of node.runs) {
+        let paid = 0
+        for (const slice of run) {
+          const reads = heat.get(slice)
+          if (reads) paid += readCost(reads)
+          bytes += slice.bytes
+        }
+        runs++
+        if (paid >= bytes) paidFor.push({ node, level, runs, gain: paid / bytes })
+      }
+    })
+    for (const { node, level, runs } of paidFor.sort((a, b) => b.gain - a.gain))
+      yield this.#mergeColumn(node, level, runs)
+  }
+
+  /** What lies over a leaf may all be overwrites, of larger values too. */
+  *#tidy(): Iterable<Step[]> {
+    const untidy: TreeNode[] = []
+    this.#visitAll((node, level, overlay) => {
+      if (level < this.#last) return
+      const base = node.runs.at(-1) ?? []
+      const isStacked = (above: number, total: number, oldest: number) =>
+        above + total - oldest > MAX_STACKED_WHEN_QUIET * oldest
+      if (
+        isStacked(overlay.bytes, node.bytes, totalBytes(base)) ||
+        isStacked(overlay.entries, totalEntries(node.slices), totalEntries(base))
+      ) {
+        untidy.push(node)
+      }
+    })
+    for (const leaf of untidy) yield this.#mergeColumn(leaf, this.#last, leaf.runs.length)
+  }
+
+  /** Merges the newest `runs` of a node with what lies over it, unless that is one run already. */
+  #mergeColumn(node: TreeNode, level: number, runs: number): Step[] {
+    const above = slicesIn(this.#view.levels.slice(0, level), node)
+    const own = node.runs.slice(0, runs).flat()
+    const slices = [...above, ...own]
+    const isStacked =
+      runs > 1 ||
+      above.some((upper) => slices.some((each) => each !== upper && overlaps(each, upper)))
+    const { filterBits } = this.#settings
+    const range = { lower: node.lower, upper: node.upper }
+    return isStacked ? [{ kind: 'merge', slices, range, level, filterBits }] : []
+  }
+
+  #merge(slices: readonly Slice[], level: number): Step[] {
+    return [{ kind: 'merge', slices, level, filterBits: this.#settings.filterBits }]
+  }
+
+  /** Each node's contents are taken to lie over its children evenly. */
+  #visitAll(visit: (node: TreeNode, level: number, overlay: Overlay) => void): void {
+    const descend = (node: TreeNode, level: number, overlay: Overlay) => {
+      visit(node, level, overlay)
+      if (level === this.#last) return
+      const children = childrenOf(this.#view, node, level)
+      const each = {
+        bytes: (overlay.bytes + node.bytes) / children.length,
+        entries: (overlay.entries + totalEntries(node.slices)) / children.length,
+      }
+      for (const child of children) descend(child, level + 1, each)
+    }
+    for (const node of this.#view.levels[0]?.nodes ?? []) descend(node, 0, { bytes: 0, entries: 0 })
+  }
+}
+
+function totalEntries(slices: readonly Slice[]): number {
+  let entries = 0
+  for (const slice of slices) entries += slice.entries
+  return entries
+}

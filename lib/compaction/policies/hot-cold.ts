@@ -1,0 +1,143 @@
+/**
+ * "Low Unleashes More: Separating low-Access Data for Optimal Read/Write in LSM-based Key-Value
+ * Stores", Wang, Gu, Feng, Meng, Wang and Brinkmann; and the retaining buffer and partitioned top
+ * level of "MTDB: an LSM-tree-based key-value store using a multi-tree structure to improve read
+ * performance", Lin, Pan, Feng, Zhang and Lin.
+ *
+ * Each range of keys has flushes, a hot store, and a cold store of two levels. While writes are
+ * skewed, the hottest keys stay in memory, those that recur stay in the hot store, where most of
+ * their versions die, and only the rest go on. Otherwise it is a partitioned tree and no more.
+ */
+import { checkChoice } from '../../checks'
+import { slicesOf, totalBytes } from '../geometry'
+import type { Policy, Step, TreeNode, TreeView } from '../policy'
+import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { isMiddleFull, partitionOf, reshapePartitions } from '../toolkit/partitions'
+import { reclaim } from '../toolkit/reclaim'
+import {
+  filterBits,
+  type FilterOptions,
+  integer,
+  number,
+  optionalBytes,
+  type Settings,
+} from '../toolkit/settings'
+import { baseBytes, choreFor, crowding } from '../toolkit/stacks'
+
+export interface HotColdOptions extends FilterOptions {
+  /** 'auto', the default, separates while the view's skew is at least `skew`. */
+  separate?: 'auto' | 'always' | 'never'
+  /** The default is 2. */
+  skew?: number
+  /** A key is hot if a flush or merge meets this many versions of it. The default is 2. */
+  hotAt?: number
+  /** How many partitions to divide a small store into. The default is 16. */
+  partitions?: number
+  /** The size at which a partition is split regardless. The default is sixteen memtables. */
+  partitionBytes?: number
+  /** How many runs stack up on any level of a partition. The default is 4. */
+  depth?: number
+}
+
+const SETTINGS = {
+  separate: (value: unknown = 'auto', what: string) =>
+    checkChoice(value, what, ['auto', 'always', 'never']),
+  skew: number(2, 0, Infinity),
+  hotAt: integer(2, 2, 1000),
+  partitions: integer(16, 1, 1000),
+  partitionBytes: optionalBytes,
+  depth: integer(4, 2, 100),
+  filterBits,
+}
+
+const [TOP, HOT, COLD, LAST] = [0, 1, 2, 3]
+
+export function hotCold(options: HotColdOptions = {}): Policy {
+  return definePolicy('hot-cold', SETTINGS, options, HotCold)
+}
+
+class HotCold implements Design {
+  readonly retainAt: number | undefined
+  readonly #view: TreeView
+  readonly #settings: Settings<typeof SETTINGS>
+  readonly #isSeparating: boolean
+
+  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
+    this.#view = view
+    this.#settings = settings
+    const { separate, skew, hotAt } = settings
+    this.#isSeparating = separate === 'auto' ? view.mix.skew >= skew : separate === 'always'
+    this.retainAt = this.#isSeparating ? hotAt : undefined
+  }
+
+  /** Partitions are halved as they are merged, until there are enough of them. */
+  reshape(): Iterable<Proposal> {
+    const { levels, memtableBytes, tableBytes } = this.#view
+    const { partitions, partitionBytes = 16 * memtableBytes } = this.#settings
+    const share = Math.max((2 * totalBytes(levels)) / partitions, tableBytes)
+    return reshapePartitions(this.#view, LAST + 1, Math.min(share, partitionBytes))
+  }
+
+  chores(): Chore[] {
+    const { levels, memtableBytes } = this.#view
+    const { depth } = this.#settings
+    return levels.slice(TOP, LAST).flatMap(({ nodes }, level) =>
+      nodes.flatMap((node) => {
+        const byBytes = level === TOP ? node.bytes / (depth * memtableBytes) : 0
+        const load = Math.max(
+          byBytes,
+          crowding(this.#view, node, level === COLD ? 2 * depth : depth),
+        )
+        if (load < 1) return []
+        const separates = this.#isSeparating && level < COLD
+        return choreFor(node, load, () =>
+          separates ? this.#separate(node) : this.#mergeCold(node, level),
+        )
+      }),
+    )
+  }
+
+  *spareTime(): Iterable<Proposal> {
+    const view = this.#view
+    const { filterBits } = this.#settings
+    yield* reclaim(view, (node) => this.#merge(node, TOP, LAST), { filterBits })
+    // Another policy may have left stacks on the last level.
+    for (const node of view.levels[LAST]?.nodes ?? [])
+      if (crowding(view, node, 2) >= 1) yield this.#merge(node, COLD, LAST)
+  }
+
+  /**
+   * From the top, a key stays if it recurs or the hot store has it already. When the hot store is
+   * merged itself, a key that has not recurred since is demoted.
+   */
+  #separate(node: TreeNode): Step[] {
+    const { filterBits, hotAt } = this.#settings
+    return [
+      {
+        kind: 'merge',
+        slices: node.slices,
+        level: HOT,
+        filterBits,
+        bypass: { level: COLD, hotAt },
+      },
+    ]
+  }
+
+  /** Without separation, what is left of the hot store goes along with the flushes. */
+  #mergeCold(node: TreeNode, level: number): Step[] {
+    const [, , cold, last] = partitionOf(this.#view, node)
+    if (!cold || !last) return []
+    const arrivalBytes = level === COLD ? cold.bytes - baseBytes(cold) : node.bytes
+    const isFull = isMiddleFull(
+      arrivalBytes,
+      level === COLD ? baseBytes(cold) : cold.bytes,
+      last.bytes,
+    )
+    return this.#merge(node, level, isFull ? LAST : COLD)
+  }
+
+  #merge(node: TreeNode, from: number, level: number): Step[] {
+    const slices = slicesOf(partitionOf(this.#view, node).slice(from, level + 1))
+    return [{ kind: 'merge', slices, level, filterBits: this.#settings.filterBits }]
+  }
+}

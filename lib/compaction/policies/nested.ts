@@ -1,0 +1,131 @@
+/**
+ * "Bridging the Gap Between Theory and Practice on Insertion-Intensive Database", Zeighami and Wong.
+ *
+ * A search tree in which every node has one run, of the same budget at every depth. A node over
+ * budget merges its lowest keys, a budget's worth, into its children, and is itself only trimmed.
+ * Then its largest child does the same, and no other, so a cascade has one merge for each depth.
+ */
+import { keysAt } from '../distribution'
+import { hull, indexAt, intersection, overlaps, slicesIn, totalBytes } from '../geometry'
+import type { Plan, Policy, Slice, TreeNode, TreeView } from '../policy'
+import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
+import { reclaim } from '../toolkit/reclaim'
+import {
+  filterBits,
+  type FilterOptions,
+  integer,
+  optionalBytes,
+  type Settings,
+} from '../toolkit/settings'
+import { crowding, mostBy } from '../toolkit/stacks'
+
+export interface NestedOptions extends FilterOptions {
+  /** The most children that a node may have. The default is 4. */
+  fanout?: number
+  /** The budget of each node's run. The default is three memtables. */
+  runBytes?: number
+}
+
+const SETTINGS = { fanout: integer(4, 3, 32), runBytes: optionalBytes, filterBits }
+
+/** Small flushes leave the root before they fill it, once there are this many. */
+const MAX_ROOT_RUNS = 8
+
+export function nested(options: NestedOptions = {}): Policy {
+  return definePolicy('nested', SETTINGS, options, Nested)
+}
+
+/** Its saved state names the node that was flushed last, as `level:key`, while a cascade lasts. */
+class Nested implements Design {
+  readonly #view: TreeView
+  readonly #settings: Settings<typeof SETTINGS>
+  readonly #runBytes: number
+  readonly #last: number
+
+  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
+    this.#view = view
+    this.#settings = settings
+    this.#runBytes = settings.runBytes ?? 3 * view.memtableBytes
+    this.#last = view.levels.length - 1
+  }
+
+  *reshape(): Iterable<Proposal> {
+    const leafBytes = this.#runBytes
+    yield splitLeaves(this.#view, (leaf) => leaf.bytes > leafBytes)
+    yield* reshapeFamily(this.#view, { fanout: this.#settings.fanout, topNodes: 1, leafBytes })
+  }
+
+  chores(): Chore[] {
+    const root = this.#view.levels[0]?.nodes[0]
+    if (!root) return []
+    const overdueBytes = Math.max(0, root.bytes - this.#runBytes)
+    return [{ load: 1, overdueBytes, propose: () => this.#cascade(root) }]
+  }
+
+  *spareTime(): Iterable<Proposal> {
+    const view = this.#view
+    if (view.merges.length > 0) return
+    const { filterBits } = this.#settings
+    yield* reclaim(view, (node, level) => this.#flush(node, level), { filterBits })
+    // Another policy may have left stacks where this one has single runs.
+    for (const [level, { nodes }] of view.levels.entries()) {
+      for (const { slices, runs } of level > 0 ? nodes : [])
+        if (runs.length > 1) yield [{ kind: 'merge', slices, level, filterBits }]
+    }
+  }
+
+  /** One merge at a time, and the root waits until the cascade before has ended. */
+  *#cascade(root: TreeNode): Iterable<Proposal> {
+    const view = this.#view
+    if (view.merges.length > 0) return
+    if (view.state !== '') {
+      const level = parseInt(view.state)
+      const parents = view.levels[level] ?? { nodes: [] }
+      const parent = parents.nodes[indexAt(parents, view.state.slice(view.state.indexOf(':') + 1))]
+      yield (parent && this.#flushLargestChild(parent, level)) ?? { steps: [], state: '' }
+    }
+    // Splits, and trees that other policies have shaped, can take siblings past their joint bound.
+    for (const { node, level } of innerNodes(view)) {
+      if (level + 1 === this.#last) continue
+      const children = childrenOf(view, node, level)
+      if (totalBytes(children) > (children.length + 1) * this.#runBytes)
+        yield this.#flushLargestChild(node, level) ?? []
+    }
+    if (root.bytes >= this.#runBytes || crowding(view, root, MAX_ROOT_RUNS) >= 1)
+      yield this.#flush(root, 0)
+  }
+
+  #flushLargestChild(parent: TreeNode, level: number): Plan | undefined {
+    if (level + 1 >= this.#last) return undefined
+    const child = mostBy(childrenOf(this.#view, parent, level), (each) => each.bytes)
+    return child && child.bytes > this.#runBytes ? this.#flush(child, level + 1) : undefined
+  }
+
+  #flush(node: TreeNode, level: number): Plan {
+    const view = this.#view
+    const moved = level === 0 ? this.#oldestOf(node) : node.slices
+    const share = this.#runBytes / totalBytes(moved)
+    const isWhole = share >= 1 || (level === 0 && node.runs.length > 1)
+    const [upper = node.upper] = isWhole ? [] : keysAt(view, moved, [share])
+    const range = { lower: node.lower, upper }
+    const leaving = moved.filter((slice) => overlaps(slice, range))
+    const reach = intersection(hull(leaving), range)
+    const slices = [...leaving, ...slicesIn(view.levels.slice(level + 1, level + 2), reach)]
+    const cuts = childrenOf(view, node, level).map((child) => child.lower)
+    const { filterBits } = this.#settings
+    return {
+      steps: [{ kind: 'merge', slices, range, level: level + 1, cuts, filterBits }],
+      state: `${level}:${node.lower}`,
+    }
+  }
+
+  /** The root's run is the flushes that fill one budget. Later ones are the next root. */
+  #oldestOf(root: TreeNode): Slice[] {
+    const oldest: Slice[] = []
+    for (const run of root.runs.toReversed()) {
+      if (totalBytes(oldest) < this.#runBytes) oldest.push(...run)
+    }
+    return oldest
+  }
+}

@@ -1,0 +1,81 @@
+/**
+ * "The partitioned exponential file for database storage management", Jermaine, Omiecinski and Yee.
+ *
+ * Each range of keys is a small tree of its own: flushes, a middle run and a last one. No merge is
+ * larger than a partition, and a partition that gets no writes is never rewritten.
+ */
+import { slicesOf } from '../geometry'
+import type { Policy, Step, TreeView } from '../policy'
+import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { isMiddleFull, type Partition, partitionOf, reshapePartitions } from '../toolkit/partitions'
+import { reclaim } from '../toolkit/reclaim'
+import {
+  filterBits,
+  type FilterOptions,
+  integer,
+  optionalBytes,
+  type Settings,
+} from '../toolkit/settings'
+import { choreFor, crowding } from '../toolkit/stacks'
+
+export interface PartitionedOptions extends FilterOptions {
+  /** The size at which a partition is split. The default is four memtables. */
+  partitionBytes?: number
+  /** How many flushes stack up in a partition before they are merged. The default is 8. */
+  depth?: number
+}
+
+const SETTINGS = { partitionBytes: optionalBytes, depth: integer(8, 2, 100), filterBits }
+
+const [MIDDLE, LAST] = [1, 2]
+
+export function partitioned(options: PartitionedOptions = {}): Policy {
+  return definePolicy('partitioned', SETTINGS, options, Partitioned)
+}
+
+class Partitioned implements Design {
+  readonly #view: TreeView
+  readonly #settings: Settings<typeof SETTINGS>
+  readonly #partitionBytes: number
+
+  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
+    this.#view = view
+    this.#settings = settings
+    this.#partitionBytes = settings.partitionBytes ?? 4 * view.memtableBytes
+  }
+
+  reshape(): Iterable<Proposal> {
+    return reshapePartitions(this.#view, LAST + 1, this.#partitionBytes)
+  }
+
+  chores(): Chore[] {
+    return (this.#view.levels[0]?.nodes ?? []).flatMap((top) => {
+      const byBytes = top.bytes / this.#partitionBytes
+      const load = Math.max(byBytes, crowding(this.#view, top, this.#settings.depth))
+      return load >= 1 ? choreFor(top, load, () => this.#cascade(partitionOf(this.#view, top))) : []
+    })
+  }
+
+  *spareTime(): Iterable<Proposal> {
+    const view = this.#view
+    const { filterBits } = this.#settings
+    yield* reclaim(view, (node) => this.#merge(partitionOf(view, node), LAST), { filterBits })
+    // Another policy may have left stacks where this one has single runs.
+    for (const { nodes } of view.levels.slice(MIDDLE)) {
+      for (const node of nodes)
+        if (crowding(view, node, 2) >= 1) yield this.#merge(partitionOf(view, node), LAST)
+    }
+  }
+
+  #cascade(partition: Partition): Step[] {
+    const [top, middle, last] = partition
+    const overflows = top && middle && last && isMiddleFull(top.bytes, middle.bytes, last.bytes)
+    return this.#merge(partition, overflows ? LAST : MIDDLE)
+  }
+
+  /** Takes all that is above `level` along, in one pass. */
+  #merge(partition: Partition, level: number): Step[] {
+    const { filterBits } = this.#settings
+    return [{ kind: 'merge', slices: slicesOf(partition.slice(0, level + 1)), level, filterBits }]
+  }
+}

@@ -1,0 +1,117 @@
+/**
+ * "A Novel Index Supporting High Volume Data Warehouse Insertions", Jermaine, Datta and Omiecinski.
+ *
+ * A search tree whose inner nodes buffer writes, in a bucket for each child. A buffer that is over
+ * its bound passes one batch from its fullest bucket to that child, and to no other. So work follows
+ * one path down, and leaves that get few writes are left alone.
+ */
+import { bytesIn, keysAt } from '../distribution'
+import { hull, intersection, overlaps } from '../geometry'
+import type { KeyRange, Policy, Step, TreeNode, TreeView } from '../policy'
+import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
+import { reclaim } from '../toolkit/reclaim'
+import {
+  filterBits,
+  type FilterOptions,
+  integer,
+  optionalBytes,
+  type Settings,
+} from '../toolkit/settings'
+import { choreFor, crowding, mostBy } from '../toolkit/stacks'
+
+export interface SinglePathOptions extends FilterOptions {
+  /** The most children that a node may have. The default is 8. */
+  fanout?: number
+  /** The most that one step passes to a child. The default is a memtable. */
+  batchBytes?: number
+}
+
+const SETTINGS = { fanout: integer(8, 4, 32), batchBytes: optionalBytes, filterBits }
+
+export function singlePath(options: SinglePathOptions = {}): Policy {
+  return definePolicy('single-path', SETTINGS, options, SinglePath)
+}
+
+class SinglePath implements Design {
+  readonly #view: TreeView
+  readonly #settings: Settings<typeof SETTINGS>
+  readonly #batchBytes: number
+
+  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
+    this.#view = view
+    this.#settings = settings
+    this.#batchBytes = settings.batchBytes ?? view.memtableBytes
+  }
+
+  *reshape(): Iterable<Proposal> {
+    const { fanout } = this.#settings
+    const leafBytes = (fanout * this.#batchBytes) / 2
+    yield splitLeaves(this.#view, (leaf) => leaf.bytes > leafBytes)
+    yield* reshapeFamily(this.#view, { fanout, topNodes: 1, leafBytes })
+  }
+
+  /** The deepest goes first, so that a batch finishes its path before the next one starts. */
+  chores(): Chore[] {
+    return innerNodes(this.#view).flatMap(({ node, level }): Chore | [] => {
+      const overdueBytes = this.#overflow(node, level)
+      if (overdueBytes > 0)
+        return { load: 2 + level, overdueBytes, propose: () => [this.#drain(node, level)] }
+      // Flushes stack up in the root, and a cold bucket may never be drained.
+      const load = crowding(this.#view, node, 3 * this.#settings.fanout)
+      return load >= 1 ? choreFor(node, load, () => this.#rewrite(node, level)) : []
+    })
+  }
+
+  *spareTime(): Iterable<Proposal> {
+    const view = this.#view
+    const { filterBits } = this.#settings
+    yield* reclaim(view, (node, level) => this.#drainDeletes(node, level), { filterBits })
+    // Another policy may have left stacks where this one has single runs.
+    for (const [level, { nodes }] of view.levels.entries()) {
+      for (const node of level > 0 ? nodes : [])
+        if (node.runs.length > 1) yield this.#rewrite(node, level)
+    }
+  }
+
+  /** Over this bound the fullest bucket holds at least the excess, so one step restores it. */
+  #overflow(node: TreeNode, level: number): number {
+    if (node.slices.length === 0 || level === this.#view.levels.length - 1) return 0
+    return node.bytes - (childrenOf(this.#view, node, level).length - 1) * this.#batchBytes
+  }
+
+  #drain(node: TreeNode, level: number): Step[] {
+    const view = this.#view
+    const bucketBytes = (child: KeyRange) => bytesIn(view, node.slices, child)
+    const child = mostBy(childrenOf(view, node, level), bucketBytes)
+    if (!child || this.#overflow(child, level + 1) > 0) return []
+    const share = this.#batchBytes / bucketBytes(child)
+    const [upper = child.upper] = share < 1 ? keysAt(view, node.slices, [share], child) : []
+    return this.#pass(node, level, child, upper)
+  }
+
+  #drainDeletes(node: TreeNode, level: number): Step[] {
+    const deletes = node.slices.findLast((slice) => slice.tombstones > 0)
+    const [child] = deletes ? childrenOf(this.#view, deletes, level) : []
+    return child ? this.#pass(node, level, child, child.upper) : []
+  }
+
+  /** The parent is trimmed, and the child is rewritten as far as the batch reaches. */
+  #pass(node: TreeNode, level: number, child: TreeNode, upper: string): Step[] {
+    const range = { lower: child.lower, upper }
+    const batch = node.slices.filter((slice) => overlaps(slice, range))
+    const reach = intersection(hull(batch), range)
+    const slices = [...batch, ...child.slices.filter((slice) => overlaps(slice, reach))]
+    return [{ kind: 'merge', slices, range, ...this.#output(child, level + 1) }]
+  }
+
+  #rewrite(node: TreeNode, level: number): Step[] {
+    return [{ kind: 'merge', slices: node.slices, ...this.#output(node, level) }]
+  }
+
+  /** Each bucket gets its own tables, so that its size is known and its space goes with it. */
+  #output(node: TreeNode, level: number): { level: number; cuts: string[]; filterBits: number } {
+    const cuts = childrenOf(this.#view, node, level).map((child) => child.lower)
+    return { level, cuts, filterBits: this.#settings.filterBits }
+  }
+}

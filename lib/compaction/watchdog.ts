@@ -1,0 +1,44 @@
+import { invalidArgument, messageOf, type VarveError } from '../errors'
+import type { Policy, Step, TreeView } from './policy'
+
+/** Far beyond what any design asks a read to look through. */
+const NEGLECTED_RUNS = 200
+
+/** Reshaping a whole tree takes a few plans, since each may have many edits. */
+const MAX_EDITING_PLANS = 2000
+
+export function policyFailed({ name }: Policy, cause: unknown): VarveError {
+  return invalidArgument(`The compaction policy '${name}' failed: ${messageOf(cause)}`, { cause })
+}
+
+/** Notices a policy that does too little or never stops. Each check throws to say so. */
+export class Watchdog {
+  #alarmingRuns = NEGLECTED_RUNS
+  #editingPlans = 0
+
+  /** The policy has asked for steps. */
+  checkBusy(steps: readonly Pick<Step, 'kind'>[]): void {
+    const startsMerge = steps.some(({ kind }) => kind === 'merge')
+    this.#editingPlans = startsMerge ? 0 : this.#editingPlans + 1
+    if (this.#editingPlans <= MAX_EDITING_PLANS) return
+    this.#editingPlans = 0
+    throw new Error(
+      `It has made ${MAX_EDITING_PLANS} plans in a row without a merge or a rest. ` +
+        'Its edits may be undoing one another.',
+    )
+  }
+
+  /** The policy has asked for nothing. It hears of a pile again when that has doubled. */
+  checkIdle({ levels, merges }: TreeView): void {
+    this.#editingPlans = 0
+    if (merges.length > 0) return
+    const runs = levels[0]?.nodes.reduce((most, node) => Math.max(most, node.runs.length), 0) ?? 0
+    if (runs < NEGLECTED_RUNS) this.#alarmingRuns = NEGLECTED_RUNS
+    if (runs < this.#alarmingRuns) return
+    this.#alarmingRuns = 2 * runs
+    throw new Error(
+      `It plans nothing, although ${runs} flushes have piled up and slow every read. ` +
+        'Mend it, or choose another.',
+    )
+  }
+}

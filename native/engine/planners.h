@@ -1,0 +1,42 @@
+#pragma once
+
+#include <set>
+#include <string>
+
+#include "base/threads.h"
+
+namespace varve {
+
+// Which policies the threads that share a store have. Any thread may call it.
+class Planners {
+ public:
+  // One thread's entry. The planners must outlive it.
+  class Seat {
+   public:
+    Seat(Planners& planners, std::string policy) : planners_(planners) {
+      const std::lock_guard lock(planners_.mutex_);
+      entry_ = planners_.policies_.insert(std::move(policy));
+    }
+    Seat(const Seat&) = delete;
+    Seat& operator=(const Seat&) = delete;
+    ~Seat() {
+      const std::lock_guard lock(planners_.mutex_);
+      planners_.policies_.erase(entry_);
+    }
+
+   private:
+    Planners& planners_;
+    std::multiset<std::string>::iterator entry_;
+  };
+
+  bool AnyHas(const std::string& policy) const {
+    const std::lock_guard lock(mutex_);
+    return policies_.contains(policy);
+  }
+
+ private:
+  mutable Mutex mutex_;
+  std::multiset<std::string> policies_;
+};
+
+}  // namespace varve

@@ -1,0 +1,72 @@
+#pragma once
+
+#include "merge/retention.h"
+#include "merge/table_output.h"
+
+namespace varve {
+
+// Somewhere for keys to go instead of a job's main output. For the job's thread.
+class Detour {
+ public:
+  virtual ~Detour() = default;
+
+  // Keys are offered in order. `entry` is all that is kept of its key's `versions`.
+  virtual Status Offer(const Entry& entry, uint64_t versions, bool* taken) = 0;
+
+  // Follows the last offer.
+  virtual Status Finish() = 0;
+};
+
+// How the versions in a job's input were spread over its keys.
+struct VersionCounts {
+  uint64_t keys = 0;
+  uint64_t versions = 0;
+  uint64_t squares = 0;  // The sum over the keys of the square of each one's versions.
+};
+
+// Takes a job's input, drops what need not be kept, and sends the rest to its output or a detour.
+//
+// A key is offered to the detour only if one version of it is kept and no range tombstone covers
+// it. Then the two outputs have no word on the same key, and either may lie above the other.
+// One thread at a time. All that it is given must outlive it.
+class Router {
+ public:
+  // `detour` may be null.
+  Router(Retention& retention, TableOutput& output, Detour* detour = nullptr)
+      : retention_(retention), output_(output), detour_(detour) {}
+
+  // Takes every entry of the input, in order.
+  Status Add(const Entry& entry) {
+    const bool is_kept = retention_.Keeps(entry);
+    const uint64_t nth = retention_.nth_version();
+    counts_.keys += nth == 1 ? 1 : 0;
+    ++counts_.versions;
+    counts_.squares += 2 * nth - 1;
+    if (detour_ != nullptr) return Route(entry, is_kept);
+    if (is_kept) return output_.Add(entry, retention_.starts_key());
+    if (nth > 1) output_.CountDropped(1);
+    return {};
+  }
+
+  // Finishes the output and the detour.
+  Status Finish(std::vector<Slice>* slices);
+
+  const VersionCounts& counts() const { return counts_; }
+
+ private:
+  Status Route(const Entry& entry, bool is_kept);
+  void Hold(const Entry& entry);
+  Status Release(bool is_only_version);
+
+  Retention& retention_;
+  TableOutput& output_;
+  Detour* const detour_;
+  VersionCounts counts_;
+
+  // A key's newest version waits here until its older ones have been counted.
+  std::optional<Entry> held_;
+  ByteBuffer held_bytes_;
+  uint64_t held_versions_ = 0;
+};
+
+}  // namespace varve
