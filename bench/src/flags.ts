@@ -74,7 +74,7 @@ function choice<T extends string>(flag: string, text: string, allowed: readonly 
   return found
 }
 
-function list<T extends string>(flag: string, text: string | undefined, allowed: readonly T[]) {
+export function list<T extends string>(flag: string, text: string | undefined, allowed: readonly T[]) {
   if (text === undefined) return undefined
   const picked = text.split(',').map((name) => choice(flag, name.trim(), allowed))
   return allowed.filter((name) => picked.includes(name))
@@ -88,7 +88,7 @@ function positive(flag: string, text: string | undefined): number | undefined {
 }
 
 /** npm moves to the package's root, but a relative path means where the user typed it. */
-function userPath(path: string | undefined): string | undefined {
+export function userPath(path: string | undefined): string | undefined {
   return path === undefined ? undefined : resolve(process.env.INIT_CWD ?? '.', path)
 }
 

@@ -1,0 +1,97 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { parseArgs } from 'node:util'
+import { list, userPath } from '../flags.js'
+import { duration, table } from '../report/format.js'
+import { drawTradeoffs, type Point } from './chart.js'
+import { figure } from './claims/claim.js'
+import { CLAIMS } from './claims/index.js'
+import { Lab } from './lab.js'
+import { comparePlanning } from './planning.js'
+import { compareThroughput } from './throughput.js'
+import { MEMTABLE_BYTES } from './trial.js'
+import { POLICIES, type PolicyName } from './varve.js'
+
+const NAMES = Object.keys(POLICIES) as PolicyName[]
+const PARTS = ['costs', 'claims', 'throughput', 'planning'] as const
+
+const HELP = `Usage: npm run bench:designs -- [options]
+
+Measures the compaction policies, and prints Markdown on stdout. All of it takes about half an hour.
+
+  --parts LIST     Default: all
+                     costs       write, read and space amplification, largest job and p99.9
+                     claims      what each design should show
+                     throughput  adaptive against the best fixed policy, on five loads
+                     planning    the time that a plan takes with 10,000 slices
+  --policies LIST  ${NAMES.join(', ')}
+  --chart FILE     Also draw the costs as an SVG
+  --dir DIR        Where the stores go, on the device to measure (default: bench/data)
+
+Exit status: 0, 1 (a store failed or answered wrongly) or 2 (wrong call). A claim that fails is 0.`
+
+function parseFlags(args: string[]) {
+  const text = { type: 'string' } as const
+  const options = { help: { type: 'boolean', short: 'h' }, parts: text, policies: text, chart: text, dir: text } as const
+  const { values } = parseArgs({ args, options })
+  return {
+    help: values.help,
+    parts: list('parts', values.parts, PARTS) ?? PARTS,
+    names: list('policies', values.policies, NAMES) ?? NAMES,
+    chartPath: userPath(values.chart),
+    directory: userPath(values.dir) ?? fileURLToPath(new URL('../../data', import.meta.url)),
+  }
+}
+
+type Flags = ReturnType<typeof parseFlags>
+
+async function compareCosts(lab: Lab, { names, chartPath }: Flags): Promise<string> {
+  const rows: string[][] = []
+  const points: Point[] = []
+  for (const name of names) {
+    const [load, again] = [await lab.run(name), await lab.run(name, 'overwrites')]
+    const { writeAmp, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes } = again
+    const amounts = [load.writeAmp, writeAmp, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes / MEMTABLE_BYTES]
+    rows.push([name, ...amounts.map(figure), duration(again.p999Ms)])
+    points.push({ name, writeAmp, runsPerSeek, spaceAmp })
+  }
+  if (chartPath !== undefined) writeFileSync(chartPath, drawTradeoffs(points, 'uniform overwrites'))
+  return table(['Policy', 'Written, loading', 'Written', 'Runs a seek', 'Blocks a get', 'Space', 'Largest merge', 'p99.9'], rows)
+}
+
+async function checkClaims(lab: Lab, { names }: Flags): Promise<string> {
+  const rows: string[][] = []
+  for (const name of names) {
+    for (const [claim, check] of Object.entries(CLAIMS[name])) {
+      const { measured, holds } = await check(lab)
+      rows.push([name, claim, measured, holds ? 'yes' : '**no**'])
+    }
+  }
+  return table(['Policy', 'Claim', 'Measured', 'Holds'], rows)
+}
+
+async function measure(flags: Flags): Promise<void> {
+  mkdirSync(flags.directory, { recursive: true })
+  const lab = new Lab(mkdtempSync(join(flags.directory, 'designs-')))
+  const cleanUp = () => rmSync(lab.scratch, { recursive: true, force: true, maxRetries: 3 })
+  process.on('exit', cleanUp)
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+  const parts = {
+    costs: () => compareCosts(lab, flags),
+    claims: () => checkClaims(lab, flags),
+    throughput: () => compareThroughput(lab.scratch, flags.names),
+    planning: () => comparePlanning(flags.names),
+  }
+  for (const part of flags.parts) console.log(`## ${part}\n\n${await parts[part]()}\n`)
+}
+
+let flags: Flags | undefined
+try {
+  flags = parseFlags(process.argv.slice(2))
+} catch (error) {
+  console.error(`bench: ${error instanceof Error ? error.message : String(error)}. See --help.`)
+  process.exitCode = 2
+}
+if (flags?.help) console.log(HELP)
+else if (flags) await measure(flags)

@@ -1,0 +1,134 @@
+import { Random } from '../data/random.js'
+import { Meter } from '../measure/meter.js'
+import { Observer } from './observer.js'
+import { checkValue, ENTRY_BYTES, withStore, write } from './subject.js'
+import type { Database, Policy, Stats, StoreEvents, TreeView } from './varve.js'
+import { absentKey, type Workload, type WorkloadName, WORKLOADS } from './workloads.js'
+
+export const MEMTABLE_BYTES = 512 * 1024
+
+const READS = 4000
+
+export interface TrialSpec {
+  policy: Policy
+  workload: WorkloadName
+  /** How many memtables of keys and values it writes. */
+  memtables: number
+  /** Seeks are measured at this many even steps over the writes, each time after settling. */
+  stops?: number
+  /** How many gets follow the writes, with the policy watching. */
+  gets?: number
+}
+
+export type Job = StoreEvents['compaction'][0]
+
+/** For each read. */
+export interface ReadCosts {
+  blocksPerGet: number
+  probesPerGet: number
+  blocksPerMiss: number
+  probesPerMiss: number
+  /** A seek reads one block of every run. */
+  runsPerSeek: number
+}
+
+/** The figures leave out any preloading. */
+export interface Trial extends ReadCosts {
+  /** Table bytes written for each byte of keys and values. */
+  writeAmp: number
+  /** Table bytes on disk for each byte of live keys and values. */
+  spaceAmp: number
+  jobs: Job[]
+  largestJobBytes: number
+  p999Ms: number
+  maxMs: number
+  /** At each stop. */
+  runsPerSeekByStop: number[]
+  /** The share of the preloaded tables that were never rewritten. */
+  untouched: number
+  observed: Observer
+  /** The settled tree. */
+  view: TreeView
+}
+
+async function measureReads(db: Database, observer: Observer, workload: Workload, count: number): Promise<ReadCosts> {
+  await db.flush()
+  await db.settle()
+  observer.isFrozen = true
+  const random = new Random('reads')
+  const each = (read: () => void) => {
+    const before = db.stats().reads
+    for (let done = 0; done < READS; done++) read()
+    const after = db.stats().reads
+    return { blocks: (after.blocks - before.blocks) / READS, probes: (after.filterProbes - before.filterProbes) / READS }
+  }
+  const present = () => workload.present(random.below(count))
+  const gets = each(() => {
+    const key = present()
+    checkValue(key, db.getSync(key))
+  })
+  const misses = each(() => {
+    if (db.hasSync(absentKey(random.below(count)))) throw new Error('an absent key was found')
+  })
+  const seeks = each(() => {
+    const key = present()
+    checkValue(key, db.values({ gte: key, limit: 1 }).toArray()[0])
+  })
+  observer.isFrozen = false
+  return {
+    blocksPerGet: gets.blocks,
+    probesPerGet: gets.probes,
+    blocksPerMiss: misses.blocks,
+    probesPerMiss: misses.probes,
+    runsPerSeek: seeks.blocks,
+  }
+}
+
+const tableBytes = ({ written }: Stats) => written.flush + written.merge
+
+export function runTrial(scratch: string, spec: TrialSpec): Promise<Trial> {
+  const { stops = 1, gets = 0 } = spec
+  const workload: Workload = WORKLOADS[spec.workload]
+  const count = (spec.memtables * MEMTABLE_BYTES) / ENTRY_BYTES
+  const observer = new Observer(spec.policy)
+  return withStore(scratch, observer, MEMTABLE_BYTES, async (db) => {
+    if (workload.isPreloaded) await write(db, WORKLOADS.uniform.keys(), [0, count])
+    await db.flush()
+    await db.settle()
+    const preloaded = [...(observer.view?.tables.keys() ?? [])]
+    const before = db.stats()
+    observer.forget()
+    const jobs: Job[] = []
+    db.on('compaction', (job) => jobs.push(job))
+
+    const meter = new Meter()
+    const random = new Random('writes')
+    const keyOf = workload.keys(count, random)
+    const costs: ReadCosts[] = []
+    for (let stop = 1; stop <= stops; stop++) {
+      const end = Math.floor((count * stop) / stops)
+      await write(db, keyOf, [Math.floor((count * (stop - 1)) / stops), end], meter)
+      for (let done = 0; done < gets; done++) await db.get(workload.present(random.below(end)))
+      costs.push(await measureReads(db, observer, workload, workload.isPreloaded ? count : end))
+    }
+    const { p999Ms, maxMs } = meter.finish(count)
+
+    const after = db.stats()
+    const [view, lastCosts] = [observer.view, costs.at(-1)]
+    if (!view || !lastCosts) throw new Error('nothing was measured')
+    const liveEntries = workload.isPreloaded && workload.inserts ? 2 * count : count
+    return {
+      ...lastCosts,
+      writeAmp: (tableBytes(after) - tableBytes(before)) / (after.written.user - before.written.user),
+      spaceAmp: after.disk.tables / (liveEntries * ENTRY_BYTES),
+      jobs,
+      largestJobBytes: jobs.reduce((most, job) => Math.max(most, job.readBytes), 0),
+      p999Ms,
+      maxMs,
+      runsPerSeekByStop: costs.map((each) => each.runsPerSeek),
+      untouched: preloaded.filter((table) => view.tables.has(table)).length / preloaded.length,
+      observed: observer,
+      view,
+    }
+  })
+}
