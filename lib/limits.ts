@@ -17,3 +17,9 @@ export function tooLarge(what: string, limit: number): VarveError {
     `The ${what} is larger than the limit of ${limit} bytes. Shorten or split it.`,
   )
 }
+
+export const DEFAULT_MEMORY = 256 * MiB
+export const MIN_MEMORY = MiB
+
+/** The least size of a memtable, table or segment. */
+export const MIN_TUNED_BYTES = 64 * KiB

@@ -228,3 +228,28 @@ describe('scan', () => {
     expectFailure(inShell('"$@" > /dev/full', ['scan', small]), 1, 'ENOSPC')
   })
 })
+
+describe('advise', () => {
+  const best = (args: string[]) => JSON.parse(varve(['advise', '--json', ...args]).stdout.split('\n')[0])
+
+  test('ranks policies for a size and a mix', () => {
+    const { stdout } = varve(['advise', '--data', '1.5TB', '--memory', '1GiB', '--puts', '1'])
+    expect(stdout).toMatch(/^Choose adaptive\(\{ filterBits: \d+ \}\)\n {2}tuning.memtableBytes +\d+/)
+    expect(best(['--data', '50GB', '--puts', '1', '--seeks', '99']).policy).not.toBe('adaptive')
+  })
+
+  test('takes the size from a store', () => {
+    expect(best([storeOf([['a', 'b']])])).toEqual(best(['--data', '1KiB']))
+    expectFailure(varve(['advise', newPath()]), 1, 'no store')
+  })
+
+  test.for([
+    [[], '--data'],
+    [['--data', '5 parsecs'], 'must be a size'],
+    [['--data', '1GB', '--puts', '-1'], 'must be a number'],
+    [['--data', '1GB', '--puts', '0'], 'some puts'],
+    [['--data', '1GB', '--memory', '1KB'], 'memory'],
+  ] as [string[], string][])('%j is a wrong call', ([args, mention]) => {
+    expectFailure(varve(['advise', ...args]), 2, mention)
+  })
+})

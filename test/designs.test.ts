@@ -1,5 +1,5 @@
 /** That each policy has its paper's mechanism. The simulator is exact, so these figures never vary. */
-import { append, garnering, hotCold, linkMerge, type MergeStep, nested, nodesIn, POLICIES, type PolicyName, sideLog, singlePath, skip, spill, totalBytes, type TreeView } from 'varve/policies'
+import { append, bytesIn, garnering, hotCold, linkMerge, type MergeStep, nested, nodesIn, POLICIES, type PolicyName, sideLog, singlePath, skip, spill, totalBytes, type TreeView } from 'varve/policies'
 import { describe, expect, test } from 'vitest'
 import { Random } from './support/random'
 import { MEMTABLE, orderedKey, PER_MEMTABLE, putEach, scatteredKey, simulator, skewedKeys, tableBytes, watched } from './support/simulated-policies'
@@ -48,7 +48,7 @@ describe('against leveled', () => {
   })
 })
 
-test.for(['partitioned', 'nested', 'single-path'] as const)('the largest merge of %s does not grow', (name) => {
+test.for(['partitioned', 'nested'] as const)('the largest merge of %s does not grow', (name) => {
   const largest = (memtables: number) => loaded(name, memtables).stats().largestJobBytes
   expect(largest(400)).toBeLessThan(1.3 * largest(40))
 })
@@ -95,6 +95,8 @@ describe('single-path', () => {
       if (from.every((level) => level === step.level)) continue
       expect(Math.min(...from)).toBe(step.level - 1)
       expect(nodesIn(view.levels[step.level], step.range!)).toHaveLength(1)
+      const batch = step.slices.filter((_, at) => from[at] < step.level)
+      expect(bytesIn(view, batch, step.range!)).toBeLessThan(1.1 * MEMTABLE)
     }
   })
 

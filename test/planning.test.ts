@@ -242,7 +242,7 @@ describe('a policy is reported, and nothing is lost, if it', () => {
     const db = await openTemp({ ...TINY, compaction })
     const errors: Error[] = []
     db.on('error', (error) => errors.push(error))
-    for (const at of indexes(keys)) db.putSync(keyAt((at * 7919) % keys), 'v'.repeat(16 * KiB))
+    for (const at of indexes(keys)) db.putSync(keyAt((at * 331) % keys), 'v'.repeat(16 * KiB))
     while (errors.length === 0) await setImmediate()
     db.setCompaction('adaptive')
     await db.settle()
@@ -251,8 +251,8 @@ describe('a policy is reported, and nothing is lost, if it', () => {
   }
 
   test('never plans', async () => {
-    const error = await firstError({ name: 'lazy', plan: () => ({ steps: [] }) }, 2000)
-    expect(error.message).toMatch(/'lazy' failed: It plans nothing, although \d+ flushes/)
+    const error = await firstError({ name: 'lazy', plan: () => ({ steps: [] }) }, 1000)
+    expect(error.message).toMatch(/'lazy' failed: It plans nothing, although hundreds of flushes/)
   })
 
   test('never rests', async () => {

@@ -6,9 +6,9 @@ import { RandomPolicy } from './support/model/random-policy'
 import { NAMES, SMALL } from './support/policies'
 import { Random, seeds } from './support/random'
 import { MEMTABLE, orderedKey, PER_MEMTABLE, putEach, scatteredKey, simulator } from './support/simulated-policies'
-import { indexes } from './support/stores'
+import { indexes, KiB } from './support/stores'
 
-const KEYS = 3000
+const KEYS = 1000
 
 /** Writes and reads in spells of one pattern each, and keeps what the answers should be. */
 class Exercise {
@@ -33,7 +33,7 @@ class Exercise {
         () => (next + random.below(40)) % KEYS,
       ])
       const deleteOneIn = random.pick([1, 5, Infinity, Infinity])
-      for (let left = random.between(10, 6 * PER_MEMTABLE); left > 0; left--) {
+      for (let left = random.between(10, 300); left > 0; left--) {
         const key = orderedKey(someIndex())
         const isDelete = deleteOneIn !== Infinity && random.oneIn(deleteOneIn)
         this.#writes++
@@ -60,7 +60,7 @@ class Exercise {
   }
 }
 
-const busily = (random: Random) => ({ threads: random.between(1, 4), mergeSpeed: random.pick([0.5, 3, Infinity]) })
+const busily = (random: Random) => ({ memtableBytes: 64 * KiB, entryBytes: KiB, threads: random.between(1, 4), mergeSpeed: random.pick([0.5, 3, Infinity]) })
 
 test('the tests know of every policy', () => {
   expect(NAMES).toEqual(Object.keys(POLICIES))

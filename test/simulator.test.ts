@@ -1,4 +1,6 @@
 /** The simulator that users try their policies on. */
+import { execFileSync } from 'node:child_process'
+import { resolve } from 'node:path'
 import { leveled, type Policy, Simulator, type Step, type TreeView } from 'varve/policies'
 import { expect, test } from 'vitest'
 import { expectRejection, expectThrow } from './support/errors'
@@ -75,4 +77,12 @@ test.for([{ memtableBytes: 1 }, { threads: 0 }, { mergeSpeed: NaN }, { speed: 1 
 test('a name that is no policy, or a key that is no string, is refused', () => {
   expectThrow(() => new Simulator('tiered' as never), 'INVALID_ARGUMENT', 'tiered')
   expectThrow(() => new Simulator('leveled').put(1 as never), 'INVALID_ARGUMENT', 'key')
+})
+
+test('the worked example runs, and its policy writes less than leveling', () => {
+  const options = { cwd: resolve(__dirname, '..'), encoding: 'utf8' } as const
+  const output = execFileSync(process.execPath, ['build-examples/policy/main.js'], options)
+  const [tiered, leveled] = [...output.matchAll(/: ([\d.]+) bytes/g)].map((match) => Number(match[1]))
+  expect(tiered).toBeLessThan(leveled)
+  expect(output).toContain('A store with 20011 keys has 3 levels.')
 })

@@ -22,16 +22,20 @@ export interface ScanFlags extends Flags, Partial<Record<(typeof BOUNDS)[number]
 export const keysIn = (flags: Flags) => new Notation('key', flags.keyEncoding ?? 'utf8')
 const valuesIn = (flags: Flags) => new Notation('value', flags.valueEncoding ?? 'utf8')
 
-async function withStore<T>(
+/** A command that only reads should not reshape a tree that another policy has made. */
+const HANDS_OFF = { name: 'none', plan: () => ({ steps: [] }) }
+
+export async function withStore<T>(
   directory: string,
   use: (db: Database<Uint8Array, Uint8Array>) => T | Promise<T>,
-  { createIfMissing = false } = {},
+  { createIfMissing = false, mayWrite = false } = {},
 ): Promise<T> {
   const db = await open(directory, {
     keyEncoding: 'buffer',
     valueEncoding: 'buffer',
     sync: true,
     createIfMissing,
+    compaction: mayWrite ? undefined : HANDS_OFF,
   }).catch((error: unknown) => {
     // The library's message names an option that the command line does not have.
     const isMissing = error instanceof VarveError && error.code === 'VARVE_NOT_FOUND'
@@ -73,12 +77,12 @@ export async function put(
   const values = valuesIn(flags)
   const value =
     valueText === '-' ? values.fromInput(await readInput()) : values.fromArgument(valueText)
-  await withStore(directory, (db) => db.put(key, value), { createIfMissing: true })
+  await withStore(directory, (db) => db.put(key, value), { createIfMissing: true, mayWrite: true })
 }
 
 export async function remove(directory: string, keyText: string, flags: Flags): Promise<void> {
   const key = keysIn(flags).fromArgument(keyText)
-  await withStore(directory, (db) => db.delete(key))
+  await withStore(directory, (db) => db.delete(key), { mayWrite: true })
 }
 
 export async function scan(directory: string, flags: ScanFlags): Promise<void> {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { Command, InvalidArgumentError, Option } from 'commander'
+import { advise, parseShare, parseSize } from './advice'
 import { get, put, remove, scan, stats } from './commands'
 import { repair, verify } from './damage'
 import { ENCODINGS } from './notation'
@@ -41,11 +42,11 @@ export function makeProgram(): Command {
     .configureOutput({ outputError: (message, print) => print(oneLine(message)) })
     .addHelpText('afterAll', FOOTER)
 
-  const command = (name: string, description: string): Command =>
+  const command = (name: string, description: string, directory = '<dir>'): Command =>
     program
       .command(name)
       .description(description)
-      .argument('<dir>', "the store's directory")
+      .argument(directory, "the store's directory")
       .option('--json', 'print any data as JSON, one object a line')
 
   command('get', 'print a value: exactly, unless to a terminal')
@@ -86,6 +87,18 @@ export function makeProgram(): Command {
   command('repair', 'salvage a damaged store, and list the keys that may be wrong')
     .addOption(encodingOption('key'))
     .action(repair)
+
+  command('advise', 'recommend a compaction policy and sizes', '[dir]')
+    .option('--data <size>', "how much it will hold, such as 50GB (default: the store's size)", parseSize)
+    .option('--memory <size>', "the store's option memory (default: 256MiB)", parseSize)
+    .option('--ram <size>', "the machine's memory (default: this machine's)", parseSize)
+    .option('--entry <size>', 'a key and its value (default: 256)', parseSize)
+    .option('--puts <share>', 'the share of the calls that write (default: half)', parseShare)
+    .option('--gets <share>', 'that read a key (default: half)', parseShare)
+    .option('--misses <share>', 'that read an absent key', parseShare)
+    .option('--seeks <share>', 'that read a short range', parseShare)
+    .option('--ascending', 'keys are written in order')
+    .action(advise)
 
   return program
 }

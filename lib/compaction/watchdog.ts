@@ -1,8 +1,11 @@
 import { invalidArgument, messageOf, type VarveError } from '../errors'
-import type { Policy, Step, TreeView } from './policy'
+import type { Policy, Step, TreeNode, TreeView } from './policy'
 
 /** Far beyond what any design asks a read to look through. */
 const NEGLECTED_RUNS = 200
+
+/** Slices side by side cost a read far less than runs do. */
+const SLICES_PER_RUN = 25
 
 /** Reshaping a whole tree takes a few plans, since each may have many edits. */
 const MAX_EDITING_PLANS = 2000
@@ -32,12 +35,13 @@ export class Watchdog {
   checkIdle({ levels, merges }: TreeView): void {
     this.#editingPlans = 0
     if (merges.length > 0) return
-    const runs = levels[0]?.nodes.reduce((most, node) => Math.max(most, node.runs.length), 0) ?? 0
+    const pileOf = (node: TreeNode) => Math.max(node.runs.length, node.slices.length / SLICES_PER_RUN)
+    const runs = levels[0]?.nodes.reduce((most, node) => Math.max(most, pileOf(node)), 0) ?? 0
     if (runs < NEGLECTED_RUNS) this.#alarmingRuns = NEGLECTED_RUNS
     if (runs < this.#alarmingRuns) return
     this.#alarmingRuns = 2 * runs
     throw new Error(
-      `It plans nothing, although ${runs} flushes have piled up and slow every read. ` +
+      'It plans nothing, although hundreds of flushes have piled up and slow every read. ' +
         'Mend it, or choose another.',
     )
   }

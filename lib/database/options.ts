@@ -15,7 +15,7 @@ import {
 import { checkPolicy, type PolicyName } from '../compaction/policies/by-name'
 import type { Policy } from '../compaction/policy'
 import { describe, invalidArgument, messageOf, type VarveError } from '../errors'
-import { GiB, KiB, MiB } from '../limits'
+import { DEFAULT_MEMORY, GiB, MiB, MIN_MEMORY, MIN_TUNED_BYTES } from '../limits'
 
 /** Sizes are bytes. Each default is derived from `memory` and the machine. */
 export interface Tuning {
@@ -78,18 +78,13 @@ const CHOICES = {
   compression: ['auto', 'none', 'zstd'],
 } as const
 
-const MIN_SIZE = 64 * KiB
-
 const TUNING_BOUNDS = {
-  memtableBytes: [MIN_SIZE, GiB],
-  tableBytes: [MIN_SIZE, 4 * GiB],
-  segmentBytes: [MIN_SIZE, 4 * GiB],
+  memtableBytes: [MIN_TUNED_BYTES, GiB],
+  tableBytes: [MIN_TUNED_BYTES, 4 * GiB],
+  segmentBytes: [MIN_TUNED_BYTES, 4 * GiB],
   maxOpenFiles: [1, 1_000_000],
   threads: [1, 64],
 } as const satisfies Record<keyof Tuning, readonly [number, number]>
-
-const DEFAULT_MEMORY = 256 * MiB
-const MIN_MEMORY = MiB
 
 export function checkPath(path: unknown): string {
   let text = path
@@ -144,7 +139,7 @@ function completeOptions(explicit: Partial<EngineOptions>, policy: Policy): Engi
     memory,
     mappableBytes: Math.max(0, Math.floor(usableBytes / 2) - memory),
     memtableBytes,
-    tableBytes: Math.max(Math.floor(memtableBytes / 2), MIN_SIZE),
+    tableBytes: Math.max(Math.floor(memtableBytes / 2), MIN_TUNED_BYTES),
     segmentBytes: memtableBytes,
     // Several stores and a busy server must fit beside it.
     maxOpenFiles: Math.min(Math.ceil(Session.descriptorLimit() / 16), 4096),

@@ -19,7 +19,7 @@ export function drawTradeoffs(points: Point[], workload: string): string {
     title: { text: `Writes against reads: ${workload}`, subtext: 'The area of a circle is its space on disk', left: 'center' },
     grid: { left: 64, right: 72, top: 80, bottom: 56 },
     xAxis: axis('Table bytes written for each byte put', 32),
-    yAxis: axis('Runs read by a seek, once settled', 36),
+    yAxis: axis('Runs that a seek would read during the writes', 36),
     series: {
       type: 'scatter',
       label: { show: true, formatter: '{b}', position: 'right' },

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { list, userPath } from '../flags.js'
 import { duration, table } from '../report/format.js'
+import { checkAdvice } from './advice.js'
 import { drawTradeoffs, type Point } from './chart.js'
 import { figure } from './claims/claim.js'
 import { CLAIMS } from './claims/index.js'
@@ -14,7 +15,7 @@ import { MEMTABLE_BYTES } from './trial.js'
 import { POLICIES, type PolicyName } from './varve.js'
 
 const NAMES = Object.keys(POLICIES) as PolicyName[]
-const PARTS = ['costs', 'claims', 'throughput', 'planning'] as const
+const PARTS = ['costs', 'claims', 'advice', 'throughput', 'planning'] as const
 
 const HELP = `Usage: npm run bench:designs -- [options]
 
@@ -23,6 +24,7 @@ Measures the compaction policies, and prints Markdown on stdout. All of it takes
   --parts LIST     Default: all
                      costs       write, read and space amplification, largest job and p99.9
                      claims      what each design should show
+                     advice      the models of varve advise against a store
                      throughput  adaptive against the best fixed policy, on five loads
                      planning    the time that a plan takes with 10,000 slices
   --policies LIST  ${NAMES.join(', ')}
@@ -51,13 +53,13 @@ async function compareCosts(lab: Lab, { names, chartPath }: Flags): Promise<stri
   const points: Point[] = []
   for (const name of names) {
     const [load, again] = [await lab.run(name), await lab.run(name, 'overwrites')]
-    const { writeAmp, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes } = again
-    const amounts = [load.writeAmp, writeAmp, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes / MEMTABLE_BYTES]
+    const { writeAmp, runsWhileWriting, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes } = again
+    const amounts = [load.writeAmp, writeAmp, runsWhileWriting, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes / MEMTABLE_BYTES]
     rows.push([name, ...amounts.map(figure), duration(again.p999Ms)])
-    points.push({ name, writeAmp, runsPerSeek, spaceAmp })
+    points.push({ name, writeAmp, runsPerSeek: runsWhileWriting, spaceAmp })
   }
   if (chartPath !== undefined) writeFileSync(chartPath, drawTradeoffs(points, 'uniform overwrites'))
-  return table(['Policy', 'Written, loading', 'Written', 'Runs a seek', 'Blocks a get', 'Space', 'Largest merge', 'p99.9'], rows)
+  return table(['Policy', 'Written, loading', 'Written', 'Runs', 'Runs, settled', 'Blocks a get', 'Space', 'Largest merge', 'p99.9'], rows)
 }
 
 async function checkClaims(lab: Lab, { names }: Flags): Promise<string> {
@@ -80,7 +82,8 @@ async function measure(flags: Flags): Promise<void> {
   const parts = {
     costs: () => compareCosts(lab, flags),
     claims: () => checkClaims(lab, flags),
-    throughput: () => compareThroughput(lab.scratch, flags.names),
+    advice: () => checkAdvice(lab),
+ throughput: () => compareThroughput(lab.scratch, flags.names),
     planning: () => comparePlanning(flags.names),
   }
   for (const part of flags.parts) console.log(`## ${part}\n\n${await parts[part]()}\n`)

@@ -2,7 +2,7 @@ import { Random } from '../data/random.js'
 import { Meter } from '../measure/meter.js'
 import { Observer } from './observer.js'
 import { checkValue, ENTRY_BYTES, withStore, write } from './subject.js'
-import type { Database, Policy, Stats, StoreEvents, TreeView } from './varve.js'
+import { type Database, type Policy, slicesIn, type Stats, type StoreEvents, type TreeView } from './varve.js'
 import { absentKey, type Workload, type WorkloadName, WORKLOADS } from './workloads.js'
 
 export const MEMTABLE_BYTES = 512 * 1024
@@ -42,6 +42,8 @@ export interface Trial extends ReadCosts {
   largestJobBytes: number
   p999Ms: number
   maxMs: number
+  /** The same as the policy saw it during the writes, on average. */
+  runsWhileWriting: number
   /** At each stop. */
   runsPerSeekByStop: number[]
   /** The share of the preloaded tables that were never rewritten. */
@@ -84,6 +86,8 @@ async function measureReads(db: Database, observer: Observer, workload: Workload
   }
 }
 
+const runsAt = ({ levels }: TreeView, key: string) => slicesIn(levels, { lower: key, upper: `${key}\0` }).length
+
 const tableBytes = ({ written }: Stats) => written.flush + written.merge
 
 export function runTrial(scratch: string, spec: TrialSpec): Promise<Trial> {
@@ -99,7 +103,11 @@ export function runTrial(scratch: string, spec: TrialSpec): Promise<Trial> {
     const before = db.stats()
     observer.forget()
     const jobs: Job[] = []
-    db.on('compaction', (job) => jobs.push(job))
+    const runs: number[] = []
+    db.on('compaction', (job) => {
+      jobs.push(job)
+      if (job.kind === 'flush' && observer.view) runs.push(runsAt(observer.view, workload.present(runs.length)))
+    })
 
     const meter = new Meter()
     const random = new Random('writes')
@@ -125,7 +133,8 @@ export function runTrial(scratch: string, spec: TrialSpec): Promise<Trial> {
       largestJobBytes: jobs.reduce((most, job) => Math.max(most, job.readBytes), 0),
       p999Ms,
       maxMs,
-      runsPerSeekByStop: costs.map((each) => each.runsPerSeek),
+      runsWhileWriting: runs.reduce((a, b) => a + b, 0) / runs.length,
+ runsPerSeekByStop: costs.map((each) => each.runsPerSeek),
       untouched: preloaded.filter((table) => view.tables.has(table)).length / preloaded.length,
       observed: observer,
       view,

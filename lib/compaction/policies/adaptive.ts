@@ -27,14 +27,26 @@ export interface AdaptiveOptions extends FilterOptions {
   leafBytes?: number
 }
 
-const SETTINGS = { fanout: integer(24, 4, 256), depth: integer(16, 2, 100), leafBytes: optionalBytes, filterBits }
+/** @internal */
+export const ADAPTIVE_DEFAULTS = {
+  fanout: 24,
+  depth: 16,
+  leafMemtables: 2,
+  innerMemtables: 6,
+  /** A busy store merges a leaf that has this many times its oldest run stacked on it. */
+  maxStacked: 2,
+}
 
-const LEAVES_PER_INNER_NODE = 3
+const SETTINGS = {
+  fanout: integer(ADAPTIVE_DEFAULTS.fanout, 4, 256),
+  depth: integer(ADAPTIVE_DEFAULTS.depth, 2, 100),
+  leafBytes: optionalBytes,
+  filterBits,
+}
 
-/** A busy store merges a leaf that has this many times its oldest run stacked on it. */
-const MAX_STACKED_WHILE_BUSY = 2
+const LEAVES_PER_INNER_NODE = ADAPTIVE_DEFAULTS.innerMemtables / ADAPTIVE_DEFAULTS.leafMemtables
 
-/** A quiet one merges a leaf that has this share of it lying above, on any level. */
+/** A quiet store merges a leaf that has this share of it lying above, on any level. */
 const MAX_STACKED_WHEN_QUIET = 1 / 8
 
 /** Making a table's file durable costs about as much as writing this many bytes. */
@@ -59,7 +71,7 @@ class Adaptive implements Design {
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
     this.#view = view
     this.#settings = settings
-    this.#leafBytes = settings.leafBytes ?? 2 * Math.max(view.memtableBytes, view.tableBytes)
+    this.#leafBytes = settings.leafBytes ?? ADAPTIVE_DEFAULTS.leafMemtables * Math.max(view.memtableBytes, view.tableBytes)
  this.#last = view.levels.length - 1
   }
 
@@ -83,7 +95,7 @@ yield splitLeaves(this.#view, (leaf) => baseBytes(leaf) > leafBytes)
       if (leaf.slices.length < 2) continue
       const base = baseBytes(leaf)
       const byBytes =
-        (leaf.bytes - base) / (MAX_STACKED_WHILE_BUSY * Math.max(base, view.tableBytes))
+        (leaf.bytes - base) / (ADAPTIVE_DEFAULTS.maxStacked * Math.max(base, view.tableBytes))
       const load = Math.max(byBytes, crowding(view, leaf, depth))
       if (load >= 1) chores.push(choreFor(leaf, load, () => this.#merge(leaf.slices, this.#last)))
     }

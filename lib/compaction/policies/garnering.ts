@@ -27,6 +27,14 @@ export function garnering(options: GarneringOptions = {}): Policy {
   return definePolicy('garnering', SETTINGS, options, Garnering)
 }
 
+/**
+ * Of `level` in a tree whose last level is `last`, as a multiple of the top level's.
+ * @internal
+ */
+export function garneredCapacity(level: number, last: number, ratio: number, taper: number): number {
+  return ratio ** level / taper ** ((level * (2 * last - 1 - level)) / 2)
+}
+
 class Garnering extends SortedLevels {
   protected readonly sizing: Sizing = {
     resize: () => this.#resize(),
@@ -61,11 +69,9 @@ class Garnering extends SortedLevels {
     return Math.min(this.#capacity(level, this.last), this.#capacity(this.last - 1, this.last))
   }
 
-  /** Of `level`, in a tree whose last level is `last`. */
   #capacity(level: number, last: number): number {
     const { depth, ratio, taper } = this.#settings
-    const widening = taper ** ((level * (2 * last - 1 - level)) / 2)
-    return (depth * this.view.memtableBytes * ratio ** level) / widening
+    return depth * this.view.memtableBytes * garneredCapacity(level, last, ratio, taper)
   }
 
   #resize(): Step[] {

@@ -13,6 +13,7 @@ export { skip, type SkipOptions } from './skip'
 export { spill, type SpillOptions } from './spill'
 export { POLICIES, type PolicyName } from './by-name'
 
+export { type Advice, advise, type Workload } from '../advice/advise'
 export { bytesIn, dividers } from '../distribution'
 export {
   ALL_KEYS,

@@ -6,7 +6,7 @@
  * Then its largest child does the same, and no other, so a cascade has one merge for each depth.
  */
 import { keysAt } from '../distribution'
-import { hull, indexAt, intersection, overlaps, slicesIn, totalBytes } from '../geometry'
+import { hull, indexAt, intersection, overlaps, totalBytes } from '../geometry'
 import type { Plan, Policy, Slice, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
@@ -18,7 +18,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { crowding, mostBy } from '../toolkit/stacks'
+import { crowding, inTheWay, mostBy } from '../toolkit/stacks'
 
 export interface NestedOptions extends FilterOptions {
   /** The most children that a node may have. The default is 4. */
@@ -70,8 +70,10 @@ class Nested implements Design {
     yield* reclaim(view, (node, level) => this.#flush(node, level), { filterBits })
     // Another policy may have left stacks where this one has single runs.
     for (const [level, { nodes }] of view.levels.entries()) {
-      for (const { slices, runs } of level > 0 ? nodes : [])
-        if (runs.length > 1) yield [{ kind: 'merge', slices, level, filterBits }]
+      for (const node of level > 0 ? nodes : []) {
+        if (node.runs.length > 1 || crowding(view, node, MAX_ROOT_RUNS) >= 1)
+          yield [{ kind: 'merge', slices: node.slices, level, filterBits }]
+      }
     }
   }
 
@@ -111,7 +113,7 @@ class Nested implements Design {
     const range = { lower: node.lower, upper }
     const leaving = moved.filter((slice) => overlaps(slice, range))
     const reach = intersection(hull(leaving), range)
-    const slices = [...leaving, ...slicesIn(view.levels.slice(level + 1, level + 2), reach)]
+    const slices = [...leaving, ...inTheWay(childrenOf(view, reach, level), reach)]
     const cuts = childrenOf(view, node, level).map((child) => child.lower)
     const { filterBits } = this.#settings
     return {

@@ -18,7 +18,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { choreFor, crowding, mostBy } from '../toolkit/stacks'
+import { choreFor, crowding, inTheWay, mostBy } from '../toolkit/stacks'
 
 export interface SinglePathOptions extends FilterOptions {
   /** The most children that a node may have. The default is 8. */
@@ -58,7 +58,7 @@ class SinglePath implements Design {
       if (overdueBytes > 0)
         return { load: 2 + level, overdueBytes, propose: () => [this.#drain(node, level)] }
       // Flushes stack up in the root, and a cold bucket may never be drained.
-      const load = crowding(this.#view, node, 3 * this.#settings.fanout)
+      const load = this.#crowding(node)
       return load >= 1 ? choreFor(node, load, () => this.#rewrite(node, level)) : []
     })
   }
@@ -70,8 +70,12 @@ class SinglePath implements Design {
     // Another policy may have left stacks where this one has single runs.
     for (const [level, { nodes }] of view.levels.entries()) {
       for (const node of level > 0 ? nodes : [])
-        if (node.runs.length > 1) yield this.#rewrite(node, level)
+        if (node.runs.length > 1 || this.#crowding(node) >= 1) yield this.#rewrite(node, level)
     }
+  }
+
+  #crowding(node: TreeNode): number {
+    return crowding(this.#view, node, 3 * this.#settings.fanout)
   }
 
   /** Over this bound the fullest bucket holds at least the excess, so one step restores it. */
@@ -101,7 +105,7 @@ class SinglePath implements Design {
     const range = { lower: child.lower, upper }
     const batch = node.slices.filter((slice) => overlaps(slice, range))
     const reach = intersection(hull(batch), range)
-    const slices = [...batch, ...child.slices.filter((slice) => overlaps(slice, reach))]
+    const slices = [...batch, ...inTheWay([child], reach)]
     return [{ kind: 'merge', slices, range, ...this.#output(child, level + 1) }]
   }
 

@@ -18,6 +18,8 @@ interface Table {
   readonly time: number
 }
 
+type Amounts = Pick<Slice, 'bytes' | 'entries' | 'tombstones' | 'writes'>
+
 export interface Layout {
   /** Where tables end, and where slices do. Both ascend. */
   cuts: readonly string[]
@@ -101,7 +103,12 @@ export class Tables {
   }
 
   entriesOf(slice: Slice): readonly Entry[] {
-    return within(this.#table(slice).entries, slice)
+    const { entries } = this.#table(slice)
+ return entries.slice(lowerBound(entries, slice.lower), lowerBound(entries, slice.upper))
+  }
+
+  amountsIn(slice: Slice, range: KeyRange): Amounts {
+    return amountsOf(this.#table(slice), intersection(slice, range))
   }
 
   /** Requires that `key` is in the slice's range. */
@@ -126,13 +133,7 @@ export class Tables {
   }
 
   #sliceOf(table: Table, { lower, upper }: KeyRange): Slice {
-    const amounts = { bytes: 0, entries: 0, tombstones: 0, writes: 0 }
-    for (const entry of within(table.entries, { lower, upper })) {
-      amounts.bytes += entry.bytes
-      amounts.entries++
-      amounts.tombstones += Number(entry.isDelete)
-      amounts.writes += entry.writes
-    }
+    const amounts = amountsOf(table, { lower, upper })
     const id = ++this.#lastNumber
     const slice = {
       lower,
@@ -148,6 +149,13 @@ export class Tables {
   }
 }
 
-function within(entries: readonly Entry[], { lower, upper }: KeyRange): readonly Entry[] {
-  return entries.slice(lowerBound(entries, lower), lowerBound(entries, upper))
+function amountsOf({ entries }: Table, { lower, upper }: KeyRange): Amounts {
+  const amounts = { bytes: 0, entries: 0, tombstones: 0, writes: 0 }
+  for (const entry of entries.slice(lowerBound(entries, lower), lowerBound(entries, upper))) {
+    amounts.bytes += entry.bytes
+    amounts.entries++
+    amounts.tombstones += Number(entry.isDelete)
+    amounts.writes += entry.writes
+  }
+  return amounts
 }

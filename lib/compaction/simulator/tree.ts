@@ -1,6 +1,6 @@
 import type { NativeMerge, NativeStep } from '../../bridge/types'
 import { messageOf } from '../../errors'
-import { ALL_KEYS, holds, hull, intersection, overlaps, totalBytes } from '../geometry'
+import { ALL_KEYS, holds, hull, intersection, overlaps, slicesIn, totalBytes } from '../geometry'
 import { Ledger } from '../ledger'
 import type { Garbage, KeyRange, Level, RunningMerge, Slice } from '../policy'
 import { Draft, emptyLevel, levelOfNodes, type NamedLevel } from './draft'
@@ -103,21 +103,27 @@ export class SimulatedTree {
     }
   }
 
-  /** Like the core, takes each delete to hide an entry of average size. */
-  garbage(): Map<Slice, Garbage> {
-    const stack = this.levels.flatMap(({ nodes }) => nodes.flatMap((node) => node.slices))
+  garbage(): ReadonlyMap<Slice, Garbage> {
     const found = new Map<Slice, Garbage>()
-    for (const [at, slice] of stack.entries()) {
-      if (slice.tombstones === 0) continue
-      const under = stack.slice(at + 1).flatMap((older) => this.tables.clip(older, slice))
-      const values = under.reduce((sum, each) => sum + each.entries - each.tombstones, 0)
-      const amongBytes = totalBytes(under)
-      found.set(slice, {
-        bytes: amongBytes * Math.min(1, slice.tombstones / Math.max(1, values)),
-        amongBytes,
-      })
+    for (const [level, { nodes }] of this.levels.entries()) {
+      for (const { slices } of nodes) {
+        for (const [at, slice] of slices.entries())
+          if (slice.tombstones > 0) found.set(slice, this.#garbageUnder(slice, slices.slice(at + 1), level))
+      }
     }
     return found
+  }
+
+  /** Like the core, takes each delete to hide an entry of average size. */
+  #garbageUnder(slice: Slice, older: readonly Slice[], level: number): Garbage {
+    let amongBytes = 0
+    let values = 0
+    for (const each of [...older, ...slicesIn(this.levels.slice(level + 1), slice)]) {
+      const amounts = this.tables.amountsIn(each, slice)
+      amongBytes += amounts.bytes
+      values += amounts.entries - amounts.tombstones
+    }
+    return { bytes: amongBytes * Math.min(1, slice.tombstones / Math.max(1, values)), amongBytes }
   }
 
   #apply(step: NativeStep, draft: Draft, jobs: Job[]): void {
@@ -192,14 +198,28 @@ export class SimulatedTree {
   }
 
   #commit(levels: readonly NamedLevel[]): void {
-    const changed = (all: readonly NamedLevel[], others: readonly NamedLevel[]) =>
-      all.filter((level) => !others.includes(level)).flatMap((level) => level.nodes)
-    const gone = new Set(changed(this.#named, levels))
-    const inserted = changed(levels, this.#named).filter((node) => !gone.delete(node))
-    this.ledger.replace([...gone], inserted)
+    const before = new Map(this.#named.map(({ id, nodes }) => [id, nodes]))
+    const changes = levels.map(({ id, nodes }) => {
+      const old = before.get(id) ?? []
+      before.delete(id)
+      return withoutCommonEnds(old, nodes)
+    })
+    this.ledger.replace(
+      [...changes.flatMap(([removed]) => removed), ...[...before.values()].flat()],
+      changes.flatMap(([, inserted]) => inserted),
+    )
     this.#named = levels
-    this.levels = levels.map(({ nodes }) => levelOfNodes(nodes))
+    this.levels = levels.map(({ nodes }) => this.levels.find((level) => level.nodes === nodes) ?? levelOfNodes(nodes))
   }
+}
+
+function withoutCommonEnds<T>(a: readonly T[], b: readonly T[]): [T[], T[]] {
+  const shorter = a === b ? 0 : Math.min(a.length, b.length)
+  let start = a === b ? a.length : 0
+  while (start < shorter && a[start] === b[start]) start++
+  let end = 0
+  while (start + end < shorter && a.at(-1 - end) === b.at(-1 - end)) end++
+  return [a.slice(start, a.length - end), b.slice(start, b.length - end)]
 }
 
 function indexOf(levels: readonly NamedLevel[], id: symbol): number {

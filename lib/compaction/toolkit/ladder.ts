@@ -61,13 +61,18 @@ export class Ladder implements Sizing {
 
   #rungsFor(bytes: number): number {
     const { baseBytes, ratio, first } = this.#shape
-    return Math.max(2 - first, Math.ceil(Math.log(bytes / baseBytes) / Math.log(ratio)))
+    return Math.max(2 - first, rungsFor(bytes / baseBytes, ratio))
   }
 
   /** Only once the data has halved, so that a store near a threshold does not go back and forth. */
   #hasSpareRung(): boolean {
     return this.#rungs > this.#rungsFor(2 * this.bytes)
   }
+}
+
+/** How many steps of at most `ratio` make up `growth`. */
+export function rungsFor(growth: number, ratio: number): number {
+  return Math.ceil(Math.log(growth) / Math.log(ratio))
 }
 
 /** How full a level is: at 1 it is due to pass data on. An empty one never is. */

@@ -1,7 +1,7 @@
 /** Questions about a node's stack of slices, and the steps that many designs take with one. */
 import { dividers } from '../distribution'
-import { holds, nodesIn, totalBytes } from '../geometry'
-import type { Level, Slice, Step, TreeNode, TreeView } from '../policy'
+import { holds, nodesIn, overlaps, totalBytes } from '../geometry'
+import type { KeyRange, Level, Slice, Step, TreeNode, TreeView } from '../policy'
 import type { Chore, Proposal } from './design'
 
 /** Small slices side by side cost less than runs do, but must not pile up either. */
@@ -48,6 +48,13 @@ export function middleOf(view: TreeView, node: TreeNode): string | undefined {
   const [middle] = dividers(view, node.slices, 2)
   if (middle === undefined) return undefined
   return node.runs.at(-1)?.find((slice, at) => at > 0 && holds(slice, middle))?.lower ?? middle
+}
+
+/** What of `nodes` must be rewritten to merge in data that spans `reach`. A stack goes whole. */
+export function inTheWay(nodes: readonly TreeNode[], reach: KeyRange): Slice[] {
+  return nodes.flatMap(({ slices, runs }) =>
+    runs.length > 1 ? slices : slices.filter((slice) => overlaps(slice, reach)),
+  )
 }
 
 export function splitAt(level: number, keys: readonly (string | undefined)[]): Step[] {
