@@ -15,19 +15,28 @@ test.for([
   const entryBytes = 4 * KiB
   const dataBytes = memtables * 256 * KiB
   const keys = dataBytes / entryBytes
-  for (const { policy, options, tuning, expected } of advise({ dataBytes, memory: MiB, entryBytes, fitsPageCache: true, ...mix })) {
+  for (const { policy, options, tuning, expected } of advise({
+    dataBytes,
+    memory: MiB,
+    entryBytes,
+    fitsPageCache: true,
+    ...mix,
+  })) {
     // The simulator has no reads here for it to follow.
     if (policy === 'adaptive' && mix.seeks) continue
     const store = new Simulator(POLICIES[policy](options), { ...tuning, entryBytes })
     const random = new Random(1)
-    const overwrite = () => indexes(2 * keys).forEach(() => store.put(scatteredKey(random.below(keys))))
+    const overwrite = () =>
+      indexes(2 * keys).forEach(() => store.put(scatteredKey(random.below(keys))))
     indexes(keys).forEach((index) => store.put(scatteredKey(index)))
     overwrite()
     const before = store.stats().written
     overwrite()
     const { user, flush, merge } = store.stats().written
     const writeAmp = (flush + merge - before.flush - before.merge) / (user - before.user)
-    expect(expected.writeAmp / writeAmp, policy).toSatisfy((ratio: number) => ratio > 0.7 && ratio < 1.4)
+    expect(expected.writeAmp / writeAmp, policy).toSatisfy(
+      (ratio: number) => ratio > 0.7 && ratio < 1.4,
+    )
   }
 })
 
@@ -42,18 +51,22 @@ test('writes call for stacking and large memtables, and seeks for few runs', () 
 })
 
 test('misses call for more filter bits, while memory holds them', () => {
-  const bits = (memory: number) => advise({ dataBytes: 50 * GiB, memory, puts: 1, misses: 20 })[0].options.filterBits
+  const bits = (memory: number) =>
+    advise({ dataBytes: 50 * GiB, memory, puts: 1, misses: 20 })[0].options.filterBits
   expect(bits(2 * GiB)).toBeGreaterThan(bits(200 * MiB))
 })
 
-test.for([1, 2 ** 30, 2 ** 52])('advice for %i bytes is finite, and its options are taken', (dataBytes) => {
-  const ranked = advise({ dataBytes, memory: MiB, entryBytes: 1, gets: 1 })
-  expect(ranked.map(({ policy }) => policy).sort()).toEqual(['adaptive', 'garnering', 'leveled'])
-  for (const { policy, options, expected } of ranked) {
-    expect(Object.values(expected).every((amount) => amount >= 0 && amount < Infinity)).toBe(true)
-    expect(POLICIES[policy](options).name).toContain(policy)
-  }
-})
+test.for([1, 2 ** 30, 2 ** 52])(
+  'advice for %i bytes is finite, and its options are taken',
+  (dataBytes) => {
+    const ranked = advise({ dataBytes, memory: MiB, entryBytes: 1, gets: 1 })
+    expect(ranked.map(({ policy }) => policy).sort()).toEqual(['adaptive', 'garnering', 'leveled'])
+    for (const { policy, options, expected } of ranked) {
+      expect(Object.values(expected).every((amount) => amount >= 0 && amount < Infinity)).toBe(true)
+      expect(POLICIES[policy](options).name).toContain(policy)
+    }
+  },
+)
 
 test.for([
   [{ puts: 1 }, 'dataBytes'],

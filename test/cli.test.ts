@@ -230,11 +230,14 @@ describe('scan', () => {
 })
 
 describe('advise', () => {
-  const best = (args: string[]) => JSON.parse(varve(['advise', '--json', ...args]).stdout.split('\n')[0])
+  const best = (args: string[]) =>
+    JSON.parse(varve(['advise', '--json', ...args]).stdout.split('\n')[0])
 
   test('ranks policies for a size and a mix', () => {
     const { stdout } = varve(['advise', '--data', '1.5TB', '--memory', '1GiB', '--puts', '1'])
-    expect(stdout).toMatch(/^Choose adaptive\(\{ filterBits: \d+ \}\)\n {2}tuning.memtableBytes +\d+/)
+    expect(stdout).toMatch(
+      /^Choose adaptive\(\{ filterBits: \d+ \}\)\n {2}tuning.memtableBytes +\d+/,
+    )
     expect(best(['--data', '50GB', '--puts', '1', '--seeks', '99']).policy).not.toBe('adaptive')
   })
 

@@ -1,43 +1,83 @@
 /** That each policy has its paper's mechanism. The simulator is exact, so these figures never vary. */
-import { append, bytesIn, garnering, hotCold, linkMerge, type MergeStep, nested, nodesIn, POLICIES, type PolicyName, sideLog, singlePath, skip, spill, totalBytes, type TreeView } from 'varve/policies'
+import {
+  append,
+  bytesIn,
+  garnering,
+  hotCold,
+  linkMerge,
+  type MergeStep,
+  nested,
+  nodesIn,
+  POLICIES,
+  type PolicyName,
+  sideLog,
+  singlePath,
+  skip,
+  spill,
+  totalBytes,
+  type TreeView,
+} from 'varve/policies'
 import { describe, expect, test } from 'vitest'
 import { Random } from './support/random'
-import { MEMTABLE, orderedKey, PER_MEMTABLE, putEach, scatteredKey, simulator, skewedKeys, tableBytes, watched } from './support/simulated-policies'
+import {
+  MEMTABLE,
+  orderedKey,
+  PER_MEMTABLE,
+  putEach,
+  scatteredKey,
+  simulator,
+  skewedKeys,
+  tableBytes,
+  watched,
+} from './support/simulated-policies'
 import { indexes } from './support/stores'
+import { describeStep, view } from './support/views'
 
 const MEMTABLES = 200
 const KEYS = MEMTABLES * PER_MEMTABLE
 
-const loaded = (policy: Parameters<typeof simulator>[0], memtables = MEMTABLES) => putEach(simulator(policy), memtables, scatteredKey)
+const loaded = (policy: Parameters<typeof simulator>[0], memtables = MEMTABLES) =>
+  putEach(simulator(policy), memtables, scatteredKey)
 
 /** The table bytes that `keyOf` costs a store that has been loaded. */
-function costOfUpdates(policy: Parameters<typeof simulator>[0], keyOf: (write: number) => string): number {
+function costOfUpdates(
+  policy: Parameters<typeof simulator>[0],
+  keyOf: (write: number) => string,
+): number {
   const store = loaded(policy)
   const before = tableBytes(store)
   return tableBytes(putEach(store, MEMTABLES, keyOf)) - before
 }
 
-const levelOf = (view: TreeView, slice) => view.levels.findIndex(({ nodes }) => nodes.some((node) => node.slices.includes(slice)))
+const levelOf = (view: TreeView, slice) =>
+  view.levels.findIndex(({ nodes }) => nodes.some((node) => node.slices.includes(slice)))
 
 /** Loads a store, and gives each merge with the levels of its slices. */
 function mergesUnder(policy: ReturnType<typeof nested>, memtables = 100) {
   const merges: { step: MergeStep; from: number[]; view: TreeView }[] = []
   const watcher = watched(policy, (steps, view) => {
     for (const step of steps)
-      if (step.kind === 'merge') merges.push({ step, from: step.slices.map((slice) => levelOf(view, slice)), view })
+      if (step.kind === 'merge')
+        merges.push({ step, from: step.slices.map((slice) => levelOf(view, slice)), view })
   })
   loaded(watcher, memtables)
   return merges
 }
 
-const mostRuns = (view: TreeView) => Math.max(...view.levels.flatMap(({ nodes }) => nodes.map((node) => node.runs.length)))
+const mostRuns = (view: TreeView) =>
+  Math.max(...view.levels.flatMap(({ nodes }) => nodes.map((node) => node.runs.length)))
 
 describe('against leveled', () => {
   const leveledLoad = tableBytes(loaded('leveled'))
 
-  test.for([['spill', 0.4], ['append', 0.5], ['link-merge', 0.65], ['skip', 0.75], ['adaptive', 0.4]] as const)(
-    'a load under %s writes at most %f times as much',
-    ([name, limit]) => expect(tableBytes(loaded(name))).toBeLessThan(limit * leveledLoad),
+  test.for([
+    ['spill', 0.4],
+    ['append', 0.5],
+    ['link-merge', 0.65],
+    ['skip', 0.75],
+    ['adaptive', 0.4],
+  ] as const)('a load under %s writes at most %f times as much', ([name, limit]) =>
+    expect(tableBytes(loaded(name))).toBeLessThan(limit * leveledLoad),
   )
 
   test('skewed updates write less under side-log and hot-cold', () => {
@@ -56,20 +96,34 @@ test.for(['partitioned', 'nested'] as const)('the largest merge of %s does not g
 test.for(['partitioned', 'single-path'] as const)('%s leaves cold ranges alone', (name) => {
   const store = loaded(name, 60)
   const middle = { lower: orderedKey(200_000), upper: orderedKey(800_000) }
-  const leavesInMiddle = () => nodesIn(store.view.levels.at(-1), middle).flatMap((node) => node.slices.map(({ table }) => table))
+  const leavesInMiddle = () =>
+    nodesIn(store.view.levels.at(-1), middle).flatMap((node) =>
+      node.slices.map(({ table }) => table),
+    )
   const before = leavesInMiddle()
   // Each flush spans the middle, but has nothing in it.
-  putEach(store, 60, (write) => `${orderedKey(write % 2 === 0 ? write % 9000 : 999_000 - (write % 9000))}+`)
+  putEach(
+    store,
+    60,
+    (write) => `${orderedKey(write % 2 === 0 ? write % 9000 : 999_000 - (write % 9000))}+`,
+  )
   expect(before.length).toBeGreaterThan(20)
-  expect(before.filter((table) => leavesInMiddle().includes(table)).length).toBeGreaterThan(0.75 * before.length)
+  expect(before.filter((table) => leavesInMiddle().includes(table)).length).toBeGreaterThan(
+    0.75 * before.length,
+  )
 })
 
 describe('garnering', () => {
   const small = { ratio: 2, depth: 1 }
-  const occupied = (policy) => loaded(policy, 100).view.levels.slice(1).filter(({ bytes }) => bytes > 0).length
+  const occupied = (policy) =>
+    loaded(policy, 100)
+      .view.levels.slice(1)
+      .filter(({ bytes }) => bytes > 0).length
 
   test('needs fewer levels than leveling with the same ratio', () => {
-    expect(occupied(garnering({ ...small, taper: 0.8 }))).toBeLessThan(occupied(POLICIES.leveled(small)))
+    expect(occupied(garnering({ ...small, taper: 0.8 }))).toBeLessThan(
+      occupied(POLICIES.leveled(small)),
+    )
   })
 
   test('moves nothing when it adds a level', () => {
@@ -82,9 +136,12 @@ describe('garnering', () => {
   test('gives smaller levels more filter bits, for the same mean', () => {
     const merges = mergesUnder(garnering({ ...small, taper: 0.8 }))
     const { levels } = merges.at(-1)!.view
-    const bits = levels.map((_, level) => merges.findLast(({ step }) => step.level === level)?.step.filterBits ?? 0)
+    const bits = levels.map(
+      (_, level) => merges.findLast(({ step }) => step.level === level)?.step.filterBits ?? 0,
+    )
     expect(bits[1]).toBeGreaterThan(bits[3] + 2)
-    const mean = levels.reduce((sum, { bytes }, level) => sum + bytes * bits[level], 0) / totalBytes(levels)
+    const mean =
+      levels.reduce((sum, { bytes }, level) => sum + bytes * bits[level], 0) / totalBytes(levels)
     expect(Math.abs(mean - 10)).toBeLessThan(1)
   })
 })
@@ -100,15 +157,21 @@ describe('single-path', () => {
     }
   })
 
-  test.for([scatteredKey, orderedKey, skewedKeys(KEYS, 1.1)])('keeps its buffers within their bound: %#', (keyOf) => {
-    const store = simulator('single-path')
-    for (const round of indexes(100)) {
-      const { levels } = putEach(store, 1, (write) => keyOf(round * PER_MEMTABLE + write)).view
-      for (const [level, { nodes }] of levels.slice(0, -1).entries()) {
-        for (const node of nodes) expect(node.bytes).toBeLessThanOrEqual((nodesIn(levels[level + 1], node).length - 1) * MEMTABLE)
+  test.for([scatteredKey, orderedKey, skewedKeys(KEYS, 1.1)])(
+    'keeps its buffers within their bound: %#',
+    (keyOf) => {
+      const store = simulator('single-path')
+      for (const round of indexes(100)) {
+        const { levels } = putEach(store, 1, (write) => keyOf(round * PER_MEMTABLE + write)).view
+        for (const [level, { nodes }] of levels.slice(0, -1).entries()) {
+          for (const node of nodes)
+            expect(node.bytes).toBeLessThanOrEqual(
+              (nodesIn(levels[level + 1], node).length - 1) * MEMTABLE,
+            )
+        }
       }
-    }
-  })
+    },
+  )
 })
 
 test('nested trims a flushed node, and goes on with one child', () => {
@@ -140,8 +203,13 @@ test('append shifts range from a busy node to its neighbour, and divides full on
       shifts += Number(steps[0].kind === 'merge' && steps.at(-1)!.kind === 'join')
     })
     const random = new Random(1)
-    const store = putEach(loaded(watcher, 60), 60, (write) => `${orderedKey(random.below(1 + random.below(999_999)))}${write}`)
-    for (const { nodes } of store.view.levels) for (const node of nodes) expect(node.bytes).toBeLessThanOrEqual(4 * MEMTABLE)
+    const store = putEach(
+      loaded(watcher, 60),
+      60,
+      (write) => `${orderedKey(random.below(1 + random.below(999_999)))}${write}`,
+    )
+    for (const { nodes } of store.view.levels)
+      for (const node of nodes) expect(node.bytes).toBeLessThanOrEqual(4 * MEMTABLE)
     return shifts
   }
   expect([shiftsUnder(Infinity), shiftsUnder(2) > 0]).toEqual([0, true])
@@ -166,7 +234,9 @@ test('side-log parks by edits, within its share of the tree', () => {
   const merges = mergesUnder(sideLog(), MEMTABLES)
   expect(merges.filter(({ step }) => step.level % 2 === 0)).toEqual([])
   const { levels } = loaded('side-log').view
-  expect(levels[2].bytes / totalBytes(levels)).toSatisfy((share: number) => share > 0.05 && share <= 0.1)
+  expect(levels[2].bytes / totalBytes(levels)).toSatisfy(
+    (share: number) => share > 0.05 && share <= 0.1,
+  )
   expect(levels[2].nodes.some((node) => node.runs.length > 1)).toBe(true)
 })
 
@@ -183,7 +253,9 @@ test('hot-cold separates while writes are skewed, and stops when they are not', 
   const isSeparating = (keyOf: (write: number) => string) => {
     putEach(store, 2, keyOf)
     const before = store.jobs.length
-    return putEach(store, 40, keyOf).jobs.slice(before).some((job) => job.bypassedBytes > 0)
+    return putEach(store, 40, keyOf)
+      .jobs.slice(before)
+      .some((job) => job.bypassedBytes > 0)
   }
   const random = new Random(1)
   const uniform = () => scatteredKey(random.below(500))
@@ -220,3 +292,11 @@ describe('adaptive', () => {
     }
   })
 })
+
+test.for([singlePath(), nested()])(
+  '$name takes a stack whole, though a batch reaches only some of it',
+  (policy) => {
+    const tree = view([`b-c:${4 * MEMTABLE}`, 'a-z:9 x-y:9 a-z:9'], { memtableBytes: MEMTABLE })
+    expect(policy.plan(tree).steps.map(describeStep)).toEqual(['merge b-c a-z x-y a-z to 1'])
+  },
+)

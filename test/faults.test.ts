@@ -8,12 +8,16 @@ import { fill, TINY } from './support/stores'
 import { cases, EXHAUSTIVE, policyCases } from './support/subjects'
 import { tally } from './support/tally'
 
-test.for([...cases(), ...policyCases()])('any call may fail: $name, seed $seed', EXHAUSTIVE, async ({ run }) => {
-  const { calls, faults } = await failEveryCall(run)
-  tally({ 'failed calls': faults.length })
-  expectEveryKindOfChange(calls)
-  expect(faults).not.toEqual([])
-})
+test.for([...cases(), ...policyCases()])(
+  'any call may fail: $name, seed $seed',
+  EXHAUSTIVE,
+  async ({ run }) => {
+    const { calls, faults } = await failEveryCall(run)
+    tally({ 'failed calls': faults.length })
+    expectEveryKindOfChange(calls)
+    expect(faults).not.toEqual([])
+  },
+)
 
 test('a merge that fails is retried at doubling intervals, and at last succeeds by itself', () =>
   simulate(1, async ({ library, clock }) => {

@@ -22,7 +22,10 @@ type Style = keyof typeof STYLES
 const STORES: Record<string, { options: OpenOptions; styles: Style[] }> = {
   mmap: { options: { ...TINY, io: 'mmap' }, styles: ['blocking'] },
   direct: { options: { ...TINY, io: 'direct', compaction: 'hot-cold' }, styles: ['overlapping'] },
-  'direct by AIO': { options: { ...TINY, io: 'direct', ioEngine: 'aio', compaction: 'leveled' }, styles: ['awaiting'] },
+  'direct by AIO': {
+    options: { ...TINY, io: 'direct', ioEngine: 'aio', compaction: 'leveled' },
+    styles: ['awaiting'],
+  },
   'large files': { options: { memory: 32 * MiB, compression: 'zstd' }, styles: ['overlapping'] },
   'three threads': {
     options: { ...TINY, io: 'buffered', ioEngine: 'threads' },

@@ -31,7 +31,7 @@ const plans: { name: string; levels: string[]; more?: Partial<TreeView>; want: s
     levels: ['c-d:100 e-f:100', 'a-b:100'],
     want: [
       ...['split 1 at c', 'split 1 at d', 'move c-d to 1'],
-...['split 1 at e', 'split 1 at f', 'move e-f to 1'],
+      ...['split 1 at e', 'split 1 at f', 'move e-f to 1'],
     ],
   },
   { name: 'overlapping slices merge', levels: [STACK, ''], want: ['merge a-m c-p to 1'] },

@@ -5,7 +5,17 @@ import { runModel } from './support/model/runner'
 import { seeds } from './support/random'
 import { TINY } from './support/stores'
 
-const KINDS = ['addLevel', 'removeLevel', 'split', 'join', 'move', 'merge', 'upward', 'clipped', 'bypass']
+const KINDS = [
+  'addLevel',
+  'removeLevel',
+  'split',
+  'join',
+  'move',
+  'merge',
+  'upward',
+  'clipped',
+  'bypass',
+]
 
 test.for(seeds(201, 202, 203))(
   'the core refuses random steps or stays right, seed %i',

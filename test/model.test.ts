@@ -46,26 +46,29 @@ describe('random operations agree with a sorted map', () => {
     await runModel({ seed, text: true, options: TINY, steps: 2500, expectCoverage })
   })
 
-  test.for(seeds(102))('with other options at each open, and policies in between, seed %i', async (seed) => {
-    await runModel({
-      seed,
-      expectCoverage: expectDeepTree,
-      operations: SWITCHING,
- rounds: 10,
-      steps: 400,
-      options: (random) => ({
-        ...TINY,
-        io: random.pick(['auto', 'mmap', 'buffered']),
-        compression: random.pick(['auto', 'none', 'zstd']),
-        compaction: somePolicy(random),
-        tuning: {
-          ...TINY.tuning,
-          maxOpenFiles: random.pick([1, 4, 128]),
-          threads: random.between(1, 4),
-        },
-      }),
-    })
-  })
+  test.for(seeds(102))(
+    'with other options at each open, and policies in between, seed %i',
+    async (seed) => {
+      await runModel({
+        seed,
+        expectCoverage: expectDeepTree,
+        operations: SWITCHING,
+        rounds: 10,
+        steps: 400,
+        options: (random) => ({
+          ...TINY,
+          io: random.pick(['auto', 'mmap', 'buffered']),
+          compression: random.pick(['auto', 'none', 'zstd']),
+          compaction: somePolicy(random),
+          tuning: {
+            ...TINY.tuning,
+            maxOpenFiles: random.pick([1, 4, 128]),
+            threads: random.between(1, 4),
+          },
+        }),
+      })
+    },
+  )
 })
 
 test('a write that the store never got fails the run, which names its seed', async () => {

@@ -1,12 +1,27 @@
 /** What a policy is shown by a real store, and what the store makes of its plans. */
+import { readFileSync, truncateSync } from 'node:fs'
+import { join } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
-import type { Database, StoreEvents } from 'varve'
+import { type Database, repair, type StoreEvents } from 'varve'
 import { dividers, type Plan, type Policy, type Step, type TreeView } from 'varve/policies'
 import { describe, expect, test } from 'vitest'
+import { copyOf, namesIn } from './support/damage'
 import { runWorker } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
 import { NAMES } from './support/policies'
-import { fill, indexes, keyAt, KiB, MiB, openAt, openTemp, PATIENTLY, tempDirectory, TINY, valueAt } from './support/stores'
+import {
+  fill,
+  indexes,
+  keyAt,
+  KiB,
+  MiB,
+  openAt,
+  openTemp,
+  PATIENTLY,
+  tempDirectory,
+  TINY,
+  valueAt,
+} from './support/stores'
 
 /** Does nothing but what it is told. */
 class Puppet implements Policy {
@@ -45,7 +60,8 @@ async function flushKeys(db: Database, which: number[], value = valueAt): Promis
 }
 
 describe('slices', () => {
-  const splits = () => [100, 200, 300].map((at): Step => ({ kind: 'split', level: 0, key: keyAt(at) }))
+  const splits = () =>
+    [100, 200, 300].map((at): Step => ({ kind: 'split', level: 0, key: keyAt(at) }))
 
   test('a flush gives each node just its own keys, counted exactly, and none to the others', async () => {
     const { db, puppet, directory } = await puppetStore()
@@ -85,7 +101,11 @@ describe('slices', () => {
 
   test('those that do not overlap are one run, which a seek reads one block of', async () => {
     const { db, puppet } = await puppetStore()
-    for (const first of [200, 0, 300, 100]) await flushKeys(db, indexes(100).map((at) => first + at))
+    for (const first of [200, 0, 300, 100])
+      await flushKeys(
+        db,
+        indexes(100).map((at) => first + at),
+      )
     await puppet.do(db)
     expect(puppet.view.levels[0].nodes[0].runs).toHaveLength(1)
     expect(db.keys({ gte: keyAt(1), limit: 1 }).toArray()).toEqual([keyAt(1)])
@@ -98,18 +118,25 @@ describe('a bypass', () => {
   /** Level 1 has the even keys below 1,000. Gives the entries that stay there and that go past. */
   async function bypassing(write: (db: Database) => Promise<unknown>, hotAt?: number) {
     const { db, puppet } = await puppetStore()
-    await flushKeys(db, indexes(500).map((at) => 2 * at), () => 'old')
+    await flushKeys(
+      db,
+      indexes(500).map((at) => 2 * at),
+      () => 'old',
+    )
     const add: Step = { kind: 'addLevel', level: 1 }
     await puppet.do(db, () => [add, add, { kind: 'move', slices: puppet.slices(0), level: 1 }])
     await write(db)
     const expected = db.range().toArray()
     const jobs: StoreEvents['compaction'][0][] = []
     db.on('compaction', (job) => jobs.push(job))
-    await puppet.do(db, () => [{ kind: 'merge', slices: puppet.slices(0), level: 1, bypass: { level: 2, hotAt } }])
+    await puppet.do(db, () => [
+      { kind: 'merge', slices: puppet.slices(0), level: 1, bypass: { level: 2, hotAt } },
+    ])
     expect(db.range().toArray()).toEqual(expected)
     expect(db.getManySync(expected.map(([key]) => key))).toEqual(expected.map(([, value]) => value))
     expect(jobs.at(-1)?.bypassedBytes).toBe(puppet.view.levels[2].bytes)
-    const entries = (level: number) => puppet.slices(level).reduce((sum, slice) => sum + slice.entries, 0)
+    const entries = (level: number) =>
+      puppet.slices(level).reduce((sum, slice) => sum + slice.entries, 0)
     return { stayed: entries(1) - 500, passed: entries(2) }
   }
   const odd = indexes(500).map((at) => 2 * at + 1)
@@ -122,7 +149,9 @@ describe('a bypass', () => {
 
   test('is not taken by hot keys', async () => {
     const write = (db: Database) => flushKeys(db, odd).then(() => flushKeys(db, odd.slice(0, 100)))
-    expect((await bypassing(write, 2)).passed).toSatisfy((count: number) => count > 390 && count <= 400)
+    expect((await bypassing(write, 2)).passed).toSatisfy(
+      (count: number) => count > 390 && count <= 400,
+    )
   })
 
   test('is not taken from under a range delete, or by a version that a snapshot shares a key with', async () => {
@@ -141,7 +170,8 @@ describe('retained keys', () => {
     const { db, puppet, directory } = await puppetStore({ memtableBytes: 256 * KiB })
     puppet.retainAt = retainAt
     await puppet.do(db)
-    for (const at of indexes(20_000)) db.putSync(keyAt(at % 10 === 0 ? 1000 + at : at % 300), valueAt(at))
+    for (const at of indexes(20_000))
+      db.putSync(keyAt(at % 10 === 0 ? 1000 + at : at % 300), valueAt(at))
     return { db, puppet, directory }
   }
 
@@ -154,6 +184,32 @@ describe('retained keys', () => {
     await retaining.db.settle()
     expect(retaining.db.stats().disk.log).toBeLessThan(64 * KiB)
     expect(retaining.db.range().toArray()).toEqual(expected)
+  })
+
+  test('survive a kill, and a repair of their log leaves every kind of read agreeing', async () => {
+    const { db, directory } = await writeHotAndCold(2)
+    await db.flush()
+    const flushes = () => db.stats().written.flush
+    const before = flushes()
+    db.putSync('gone', 'overwritten')
+    db.deleteSync('gone')
+    for (let at = 0; flushes() === before; at++) await db.put(keyAt(at % 50), valueAt(at))
+    await db.verify()
+    const [intact, damaged] = [copyOf(directory), copyOf(directory)]
+    expect((await openAt(intact)).range().toArray()).toEqual(db.range().toArray())
+
+    const segment = join(
+      damaged,
+      namesIn(damaged).find((name) => name.endsWith('.vlog'))!,
+    )
+    const end = readFileSync(segment).indexOf('overwritten') + 'overwritten'.length
+    truncateSync(segment, end)
+    expect((await repair(damaged)).repaired).toBe(true)
+    const repaired = await openAt(damaged)
+    expect([repaired.getSync('gone'), repaired.keys({ prefix: 'gone' }).toArray()]).toEqual([
+      undefined,
+      [],
+    ])
   })
 
   test('still count toward the skew', async () => {
@@ -175,7 +231,8 @@ describe('under the default policy', () => {
     for (const round of indexes(5)) await flushKeys(db, [round, 3999 - round])
     await db.settle()
     expect(slices(db)).toBe(5)
-    while (slices(db) > 1) for (const at of indexes(4000)) db.keys({ gte: keyAt(at), limit: 1 }).toArray()
+    while (slices(db) > 1)
+      for (const at of indexes(4000)) db.keys({ gte: keyAt(at), limit: 1 }).toArray()
     expect(db.keys().toArray()).toHaveLength(4000)
   })
 
@@ -187,17 +244,20 @@ describe('under the default policy', () => {
   })
 })
 
-test.for(NAMES)('%s is chosen by its name, and gives back the space of a range delete', async (compaction) => {
-  const db = await openTemp({ ...TINY, compaction })
-  fill(db, 6000)
-  await db.flush()
-  await db.deleteRange({ gte: keyAt(100) })
-  await db.settle()
-  const { policy, disk, written } = db.stats()
-  expect(policy).toBe(compaction)
-  expect(disk.live).toBeLessThan(written.user / 4)
-  expect(db.keys().toArray()).toEqual(indexes(100).map(keyAt))
-})
+test.for(NAMES)(
+  '%s is chosen by its name, and gives back the space of a range delete',
+  async (compaction) => {
+    const db = await openTemp({ ...TINY, compaction })
+    fill(db, 6000)
+    await db.flush()
+    await db.deleteRange({ gte: keyAt(100) })
+    await db.settle()
+    const { policy, disk, written } = db.stats()
+    expect(policy).toBe(compaction)
+    expect(disk.live).toBeLessThan(written.user / 4)
+    expect(db.keys().toArray()).toEqual(indexes(100).map(keyAt))
+  },
+)
 
 describe('setCompaction', () => {
   test('hands the tree to another policy, which later opens must agree with', async () => {
@@ -210,7 +270,11 @@ describe('setCompaction', () => {
     expect(policy).toBe('partitioned')
     expect(levels.map(({ nodes }) => nodes)).toEqual(Array(3).fill(levels[0].nodes))
     await openAt(directory, { compaction: 'partitioned' })
-    await expectRejection(openAt(directory, { compaction: 'spill' }), 'INVALID_ARGUMENT', 'partitioned')
+    await expectRejection(
+      openAt(directory, { compaction: 'spill' }),
+      'INVALID_ARGUMENT',
+      'partitioned',
+    )
   })
 
   test("in another thread silences this one's policy, until that thread has gone", async () => {
@@ -237,6 +301,48 @@ describe('setCompaction', () => {
   })
 })
 
+test.for([
+  { name: 'want other keys retained', first: 'puppet', second: 'puppet' },
+  { name: "lack the store's policy", first: 'gone', second: 'other' },
+])('threads that $name come to rest', async ({ first, second }) => {
+  let plans = 0
+  const joinAll = ({ levels }: TreeView): Step[] =>
+    levels[0].nodes.slice(1).map(({ lower }) => ({ kind: 'join', level: 0, key: lower }))
+  const directory = tempDirectory()
+  await openAt(directory, {
+    compaction: {
+      name: 'puppet',
+      plan: (view) => (plans++, { steps: first === 'gone' ? joinAll(view) : [], retainAt: 2 }),
+    },
+  })
+  await runWorker(
+    async ({ open, startThread, require }, { directory, first, second }) => {
+      const db = await open(directory)
+      db.setCompaction({
+        name: second,
+        plan: ({ levels }) => ({
+          steps: levels[0].nodes.length > 1 ? [] : [{ kind: 'split', level: 0, key: 'm' }],
+          retainAt: 3,
+        }),
+      })
+      const passing = startThread(
+        async ({ open }, { directory, first }) => {
+          const db = await open(directory)
+          db.setCompaction({ name: first, plan: () => ({ steps: [] }) })
+          await db.close()
+        },
+        { directory, first },
+      )
+      await require('node:events').once(passing, 'exit')
+      await db.settle()
+      await require('node:timers/promises').setTimeout(300)
+      await db.close()
+    },
+    { directory, first, second },
+  )
+  expect(plans).toBeLessThan(50)
+})
+
 describe('a policy is reported, and nothing is lost, if it', () => {
   async function firstError(compaction: Policy, keys: number): Promise<Error> {
     const db = await openTemp({ ...TINY, compaction })
@@ -259,6 +365,8 @@ describe('a policy is reported, and nothing is lost, if it', () => {
     const plan = ({ levels }: TreeView): Plan => ({
       steps: [{ kind: levels[0].nodes.length > 1 ? 'join' : 'split', level: 0, key: 'm' }],
     })
-    expect((await firstError({ name: 'restless', plan }, 10)).message).toMatch(/undoing one another/)
+    expect((await firstError({ name: 'restless', plan }, 10)).message).toMatch(
+      /undoing one another/,
+    )
   })
 })

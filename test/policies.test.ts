@@ -5,7 +5,14 @@ import { expectThrow } from './support/errors'
 import { RandomPolicy } from './support/model/random-policy'
 import { NAMES, SMALL } from './support/policies'
 import { Random, seeds } from './support/random'
-import { MEMTABLE, orderedKey, PER_MEMTABLE, putEach, scatteredKey, simulator } from './support/simulated-policies'
+import {
+  MEMTABLE,
+  orderedKey,
+  PER_MEMTABLE,
+  putEach,
+  scatteredKey,
+  simulator,
+} from './support/simulated-policies'
 import { indexes, KiB } from './support/stores'
 
 const KEYS = 1000
@@ -40,7 +47,9 @@ class Exercise {
         this.#model.set(key, isDelete ? undefined : this.#writes)
         this.attempt(() => (isDelete ? store.delete(key) : store.put(key)))
       }
-      if (random.oneIn(4)) for (let left = 300; left > 0; left--) this.attempt(() => store.seek(orderedKey(someIndex())))
+      if (random.oneIn(4))
+        for (let left = 300; left > 0; left--)
+          this.attempt(() => store.seek(orderedKey(someIndex())))
       if (random.oneIn(5)) this.attempt(() => store.flush())
       if (random.oneIn(8)) this.attempt(() => store.settle())
     }
@@ -60,24 +69,32 @@ class Exercise {
   }
 }
 
-const busily = (random: Random) => ({ memtableBytes: 64 * KiB, entryBytes: KiB, threads: random.between(1, 4), mergeSpeed: random.pick([0.5, 3, Infinity]) })
+const busily = (random: Random) => ({
+  memtableBytes: 64 * KiB,
+  entryBytes: KiB,
+  threads: random.between(1, 4),
+  mergeSpeed: random.pick([0.5, 3, Infinity]),
+})
 
 test('the tests know of every policy', () => {
   expect(NAMES).toEqual(Object.keys(POLICIES))
 })
 
 describe.for(NAMES)('%s', (name) => {
-  test.for(seeds(1))('takes over from every other policy, while its merges run, seed %i', (seed) => {
-    const random = new Random(seed + NAMES.indexOf(name))
-    const exercise = new Exercise(simulator(POLICIES[name](), busily(random)), random)
-    for (const other of NAMES) {
-      exercise.store.setCompaction(SMALL[other](random))
-      exercise.run(3)
-      exercise.store.setCompaction(random.oneIn(3) ? name : SMALL[name](random))
-      exercise.run(2)
-    }
-    exercise.check()
-  })
+  test.for(seeds(1))(
+    'takes over from every other policy, while its merges run, seed %i',
+    (seed) => {
+      const random = new Random(seed + NAMES.indexOf(name))
+      const exercise = new Exercise(simulator(POLICIES[name](), busily(random)), random)
+      for (const other of NAMES) {
+        exercise.store.setCompaction(SMALL[other](random))
+        exercise.run(3)
+        exercise.store.setCompaction(random.oneIn(3) ? name : SMALL[name](random))
+        exercise.run(2)
+      }
+      exercise.check()
+    },
+  )
 
   test.for(seeds(2))('takes over a tree that random steps have made, seed %i', (seed) => {
     const random = new Random(seed + NAMES.indexOf(name))

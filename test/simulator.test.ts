@@ -14,11 +14,24 @@ const ILLEGAL: Record<string, (view: TreeView) => Step[]> = {
   'there is no level 1': (view) => [{ kind: 'merge', slices: top(view), level: 1 }],
   'a tree needs one level': () => [{ kind: 'removeLevel', level: 0 }],
   'the level is not empty': () => [ADD, { kind: 'removeLevel', level: 0 }],
-  'there is no slice 999': (view) => [{ kind: 'move', slices: [{ ...top(view)[0], id: 999 }], level: 0 }],
-  'it selects nothing': (view) => [{ kind: 'move', slices: top(view), range: { lower: 'x', upper: 'y' }, level: 0 }],
-  'slices that move together overlap': (view) => [ADD, { kind: 'move', slices: top(view), level: 1 }],
-  'it would carry data past slice': (view) => [ADD, { kind: 'move', slices: [top(view)[0]], level: 1 }],
-  'its bypass does not lead to a level below': (view) => [ADD, { kind: 'merge', slices: top(view), level: 1, bypass: { level: 1 } }],
+  'there is no slice 999': (view) => [
+    { kind: 'move', slices: [{ ...top(view)[0], id: 999 }], level: 0 },
+  ],
+  'it selects nothing': (view) => [
+    { kind: 'move', slices: top(view), range: { lower: 'x', upper: 'y' }, level: 0 },
+  ],
+  'slices that move together overlap': (view) => [
+    ADD,
+    { kind: 'move', slices: top(view), level: 1 },
+  ],
+  'it would carry data past slice': (view) => [
+    ADD,
+    { kind: 'move', slices: [top(view)[0]], level: 1 },
+  ],
+  'its bypass does not lead to a level below': (view) => [
+    ADD,
+    { kind: 'merge', slices: top(view), level: 1, bypass: { level: 1 } },
+  ],
   'a running merge has reserved part of its range': (view) => [
     ADD,
     { kind: 'merge', slices: top(view), level: 0 },
@@ -70,9 +83,16 @@ test('slow merges overlap with writes, and with each other', () => {
   expect(simulator.view.merges).toEqual([])
 })
 
-test.for([{ memtableBytes: 1 }, { threads: 0 }, { mergeSpeed: NaN }, { speed: 1 }])('%j is refused', (bad) => {
-  expectThrow(() => new Simulator('leveled', bad as never), 'INVALID_ARGUMENT', Object.keys(bad)[0])
-})
+test.for([{ memtableBytes: 1 }, { threads: 0 }, { mergeSpeed: NaN }, { speed: 1 }])(
+  '%j is refused',
+  (bad) => {
+    expectThrow(
+      () => new Simulator('leveled', bad as never),
+      'INVALID_ARGUMENT',
+      Object.keys(bad)[0],
+    )
+  },
+)
 
 test('a name that is no policy, or a key that is no string, is refused', () => {
   expectThrow(() => new Simulator('tiered' as never), 'INVALID_ARGUMENT', 'tiered')
@@ -82,7 +102,9 @@ test('a name that is no policy, or a key that is no string, is refused', () => {
 test('the worked example runs, and its policy writes less than leveling', () => {
   const options = { cwd: resolve(__dirname, '..'), encoding: 'utf8' } as const
   const output = execFileSync(process.execPath, ['build-examples/policy/main.js'], options)
-  const [tiered, leveled] = [...output.matchAll(/: ([\d.]+) bytes/g)].map((match) => Number(match[1]))
+  const [tiered, leveled] = [...output.matchAll(/: ([\d.]+) bytes/g)].map((match) =>
+    Number(match[1]),
+  )
   expect(tiered).toBeLessThan(leveled)
   expect(output).toContain('A store with 20011 keys has 3 levels.')
 })

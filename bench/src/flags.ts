@@ -74,7 +74,11 @@ function choice<T extends string>(flag: string, text: string, allowed: readonly 
   return found
 }
 
-export function list<T extends string>(flag: string, text: string | undefined, allowed: readonly T[]) {
+export function list<T extends string>(
+  flag: string,
+  text: string | undefined,
+  allowed: readonly T[],
+) {
   if (text === undefined) return undefined
   const picked = text.split(',').map((name) => choice(flag, name.trim(), allowed))
   return allowed.filter((name) => picked.includes(name))

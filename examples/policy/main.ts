@@ -16,7 +16,9 @@ function simulate(): void {
     for (let index = 0; index < 100; index++) simulator.seek(keyAt(index))
     const { written, reads } = simulator.stats()
     const writeAmp = (written.flush + written.merge) / written.user
-    console.log(`${policy.name}: ${writeAmp.toFixed(1)} bytes written for each, ${reads.runs / reads.seeks} runs a seek`)
+    console.log(
+      `${policy.name}: ${writeAmp.toFixed(1)} bytes written for each, ${reads.runs / reads.seeks} runs a seek`,
+    )
   }
 }
 
@@ -25,7 +27,9 @@ async function tryOnStore(): Promise<void> {
   const db = await open(directory, { compaction: tiered(4), tuning: { memtableBytes: 128 * 1024 } })
   for (let index = 0; index < KEYS; index++) db.putSync(keyAt(index), 'x'.repeat(100))
   await db.settle()
-  console.log(`A store with ${db.keys().toArray().length} keys has ${db.stats().levels.length} levels.`)
+  console.log(
+    `A store with ${db.keys().toArray().length} keys has ${db.stats().levels.length} levels.`,
+  )
   await db.close()
   await destroy(directory)
 }

@@ -105,8 +105,6 @@ export interface JobReport {
   writtenBytes: number
   /** Those of `writtenBytes` that took a bypass. */
   bypassedBytes: number
-  /** For a flush: the variance of the versions of a key, over their mean. */
-  skew: number
   ms: number
   /** For a merge: the generation from which it was planned. */
   plan?: number
@@ -120,9 +118,10 @@ export interface TreeNews {
   merges: (KeyRange & { plan: number; topLevelId: number; bottomLevelId: number })[]
   reports: JobReport[]
   sealedMemtables: number
-  /** The name of the store's policy, and whether any thread has it. */
-  policy: string
-  hasPlanner: boolean
+  /** Of the last flush. */
+  skew: number
+  /** The name of the policy whose threads should plan. */
+  planner: string
   policyState: string
   retainAt: number
 }

@@ -6,7 +6,8 @@ import { UsageError } from './errors'
 import { writeLines } from './output'
 import { toJson } from './text'
 
-export interface AdviseFlags extends Flags, Pick<Workload, 'memory' | 'puts' | 'gets' | 'misses' | 'seeks' | 'ascending'> {
+export interface AdviseFlags
+  extends Flags, Pick<Workload, 'memory' | 'puts' | 'gets' | 'misses' | 'seeks' | 'ascending'> {
   data?: number
   entry?: number
   ram?: number
@@ -60,6 +61,13 @@ export async function advise(directory: string | undefined, flags: AdviseFlags):
   const mix = isMixGiven ? { puts, gets, misses, seeks } : { puts: 1, gets: 1 }
   const dataBytes = await dataBytesOf(directory, flags)
   // The store maps its tables while they fit in half the machine's memory.
-  const ranked = rank({ dataBytes, memory, entryBytes: entry, ascending, fitsPageCache: dataBytes <= ram / 2, ...mix })
+  const ranked = rank({
+    dataBytes,
+    memory,
+    entryBytes: entry,
+    ascending,
+    fitsPageCache: dataBytes <= ram / 2,
+    ...mix,
+  })
   await writeLines(flags.json ? ranked.map(toJson) : ranked.map(describe), (line) => line)
 }

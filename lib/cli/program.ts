@@ -89,7 +89,11 @@ export function makeProgram(): Command {
     .action(repair)
 
   command('advise', 'recommend a compaction policy and sizes', '[dir]')
-    .option('--data <size>', "how much it will hold, such as 50GB (default: the store's size)", parseSize)
+    .option(
+      '--data <size>',
+      "how much it will hold, such as 50GB (default: the store's size)",
+      parseSize,
+    )
     .option('--memory <size>', "the store's option memory (default: 256MiB)", parseSize)
     .option('--ram <size>', "the machine's memory (default: this machine's)", parseSize)
     .option('--entry <size>', 'a key and its value (default: 256)', parseSize)

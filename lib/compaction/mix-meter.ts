@@ -1,6 +1,8 @@
 import type { ReadKind } from './ledger'
 import type { Mix } from './policy'
 
+type Work = Omit<Mix, 'skew'>
+
 /** Writing this many bytes counts as much as one read. */
 const BYTES_PER_READ = 128
 
@@ -9,7 +11,7 @@ const MEMTABLES_REMEMBERED = 8
 
 /** Keeps the recent mix of work. It fades by work done and not by time, so a pause changes nothing. */
 export class MixMeter {
-  mix: Mix = { gets: 0, seeks: 0, writtenBytes: 0, skew: 0 }
+  work: Work = { gets: 0, seeks: 0, writtenBytes: 0 }
   readonly #maxReads: number
 
   constructor(memtableBytes: number) {
@@ -17,15 +19,15 @@ export class MixMeter {
   }
 
   noteReads(kind: ReadKind, count: number): void {
-    this.#set({ ...this.mix, [kind]: this.mix[kind] + count })
+    this.#set({ ...this.work, [kind]: this.work[kind] + count })
   }
 
-  noteFlush(bytes: number, skew: number): void {
-    this.#set({ ...this.mix, writtenBytes: this.mix.writtenBytes + bytes, skew })
+  noteFlush(bytes: number): void {
+    this.#set({ ...this.work, writtenBytes: this.work.writtenBytes + bytes })
   }
 
-  #set({ gets, seeks, writtenBytes, skew }: Mix): void {
+  #set({ gets, seeks, writtenBytes }: Work): void {
     const kept = gets + seeks + writtenBytes / BYTES_PER_READ > this.#maxReads ? 0.5 : 1
-    this.mix = { gets: kept * gets, seeks: kept * seeks, writtenBytes: kept * writtenBytes, skew }
+    this.work = { gets: kept * gets, seeks: kept * seeks, writtenBytes: kept * writtenBytes }
   }
 }

@@ -56,6 +56,8 @@ export class Scheduler {
   #settled: Deferred | undefined
   #lastWrite = { seq: -1, noticedAt: 0 }
   #samples = 0
+  /** What this thread last asked for. */
+  #retainAt = 0
   #backoffMs = 0
   #retryAt = 0
   #isRunning = false
@@ -78,7 +80,7 @@ export class Scheduler {
   /** Makes `policy` the store's. Merges that are running go on. */
   switchTo(policy: Policy): void {
     this.#policy = policy
-    this.#backoffMs = 0
+    this.#backoffMs = this.#retainAt = 0
     this.#session.becomePlanner(policy.name)
     this.#session.setPolicy(policy.name)
     this.retry()
@@ -202,9 +204,7 @@ export class Scheduler {
     if (manual && !this.#news.merges.some((merge) => merge.plan === manual.runningPlan)) {
       return this.#advanceManual(manual)
     }
-    // A thread that lacks the store's policy uses its own only while no thread has that one.
-    const mayPlan = this.#policy.name === this.#news.policy || !this.#news.hasPlanner
-    if (mayPlan && this.#consultPolicy()) return true
+    if (this.#policy.name === this.#news.planner && this.#consultPolicy()) return true
 
     if (this.#view.merges.length === 0 && this.#news.sealedMemtables === 0) {
       this.#settled?.resolve()
@@ -248,9 +248,12 @@ export class Scheduler {
       state === undefined || state === view.state
         ? undefined
         : statePrefix(this.#policy.name) + state
-    if (steps.length === 0 && saved === undefined && retainAt === this.#news.retainAt)
-      return 'empty'
-    return session.submitPlan(steps, saved, retainAt) ? 'accepted' : 'stale'
+    // Insisting would never end, if the same policy on another thread wanted otherwise.
+    const changesRetention = retainAt !== this.#news.retainAt && retainAt !== this.#retainAt
+    if (steps.length === 0 && saved === undefined && !changesRetention) return 'empty'
+    if (!session.submitPlan(steps, saved, retainAt)) return 'stale'
+    this.#retainAt = retainAt
+    return 'accepted'
   }
 
   #fail(error: VarveError): void {

@@ -30,8 +30,8 @@ export class TreeMirror {
   /** `news` must be given every time, in order. */
   advance(news: TreeNews, policyName: string, isQuiet: boolean): TreeView {
     this.#applyChanges(news)
-    for (const { kind, error, writtenBytes, skew } of news.reports)
-      if (kind === 'flush' && !error) this.#meter.noteFlush(writtenBytes, skew)
+    for (const { kind, error, writtenBytes } of news.reports)
+      if (kind === 'flush' && !error) this.#meter.noteFlush(writtenBytes)
 
     const ids = [...this.#levels.keys()]
     const prefix = statePrefix(policyName)
@@ -53,7 +53,7 @@ export class TreeMirror {
       now: Date.now(),
       state: news.policyState.startsWith(prefix) ? news.policyState.slice(prefix.length) : '',
       isQuiet,
-      mix: this.#meter.mix,
+      mix: { ...this.#meter.work, skew: news.skew },
       heat,
       landmarks: (slice) => this.#landmarksOf(slice),
       garbage: () => this.#garbageAt(news.generation, isQuiet),

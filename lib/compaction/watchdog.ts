@@ -35,7 +35,8 @@ export class Watchdog {
   checkIdle({ levels, merges }: TreeView): void {
     this.#editingPlans = 0
     if (merges.length > 0) return
-    const pileOf = (node: TreeNode) => Math.max(node.runs.length, node.slices.length / SLICES_PER_RUN)
+    const pileOf = (node: TreeNode) =>
+      Math.max(node.runs.length, node.slices.length / SLICES_PER_RUN)
     const runs = levels[0]?.nodes.reduce((most, node) => Math.max(most, pileOf(node)), 0) ?? 0
     if (runs < NEGLECTED_RUNS) this.#alarmingRuns = NEGLECTED_RUNS
     if (runs < this.#alarmingRuns) return

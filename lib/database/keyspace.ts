@@ -95,7 +95,7 @@ export class Keyspace<K, V> extends View<K, V> {
     await this.#removeObsoleteFiles()
   }
 
-  /** Changes the policy until the store closes. It takes the tree as it finds it. */
+  /** Changes the policy, for as long as this thread has the store open. It takes any tree. */
   setCompaction(policy: PolicyName | Policy): void {
     const checked = checkPolicy(policy, 'The policy')
     this.#handle.checkOpen()

@@ -13,9 +13,7 @@ export interface StoreEvents {
   /** A writer was paced. */
   stall: [stall: { ms: number }]
   /** A flush or merge has finished. */
-  compaction: [
-    job: Pick<JobReport, 'kind' | 'readBytes' | 'writtenBytes' | 'bypassedBytes' | 'ms'>,
-  ]
+  compaction: [job: Pick<JobReport, 'kind' | 'readBytes' | 'writtenBytes' | 'bypassedBytes' | 'ms'>]
 }
 
 export function storeClosed(): VarveError {

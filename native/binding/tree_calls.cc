@@ -50,19 +50,11 @@ Napi::Object FromMerge(Napi::Env env, const Merge& merge) {
                   merge.top_level_id, "bottomLevelId", merge.bottom_level_id);
 }
 
-// The variance of the versions of a key, over their mean.
-double SkewOf(const VersionCounts& counts) {
-  if (counts.keys == 0) return 0;
-  const auto versions = static_cast<double>(counts.versions);
-  return static_cast<double>(counts.squares) / versions -
-         versions / static_cast<double>(counts.keys);
-}
-
 Napi::Object FromReport(Connection& connection, const JobReport& report) {
-  Napi::Object object = ObjectOf(
-      connection.env(), "kind", report.kind == JobReport::Kind::kFlush ? "flush" : "merge",
-      "readBytes", report.read_bytes, "writtenBytes", report.written_bytes, "bypassedBytes",
-      report.bypassed_bytes, "skew", SkewOf(report.counts), "ms", report.duration_ms);
+  Napi::Object object =
+      ObjectOf(connection.env(), "kind", report.kind == JobReport::Kind::kFlush ? "flush" : "merge",
+               "readBytes", report.read_bytes, "writtenBytes", report.written_bytes,
+               "bypassedBytes", report.bypassed_bytes, "ms", report.duration_ms);
   if (report.plan) object.Set("plan", *report.plan);
   if (!report.status.ok()) object.Set("error", connection.ErrorFor(report.status));
   return object;
@@ -102,8 +94,8 @@ Napi::Value ReadTree(Connection& connection, const Arguments& arguments) {
       "reports", ArrayOf(env, reports,
                          [&](const JobReport& report) { return FromReport(connection, report); }),
       "sealedMemtables", view->sealed_count(),
-      "policy", view->policy,
-      "hasPlanner", session.core().planners.AnyHas(view->policy),
+      "skew", view->skew,
+      "planner", session.core().planners.InCharge(view->policy),
       "retainAt", view->retain_at,
       "policyState", view->policy_state);
   // clang-format on

@@ -12,6 +12,10 @@ constexpr uint64_t kMaxBackoffMs = 30'000;
 // Flushed tables are probed by every get until they are merged, and are few, so bits pay here.
 constexpr double kFilterBitsPerKey = 14;
 
+// Or a key that stays hot would never reach a table, and losing the log could take it back to a
+// value of any age.
+constexpr uint32_t kMaxRetainingFlushes = 15;
+
 }  // namespace
 
 void Flusher::Schedule() {
@@ -97,6 +101,7 @@ Flusher::Input::Input(const View& view, Mode mode)
     older_ranges = {KeyRange()};
   // Replayed after a crash, a range delete would lie above later writes that are in the table.
   if (memtables.front()->has_tombstones()) retain_at = 0;
+  if (view.retaining_flushes == kMaxRetainingFlushes) retain_at = 0;
 }
 
 Status Flusher::FlushOldest(Mode mode) {
@@ -108,8 +113,7 @@ Status Flusher::FlushOldest(Mode mode) {
   if (status.ok() && mode != Mode::kWithoutLog) status = core_.log->Sync(input.last_seq);
 
   VARVE_RETURN_IF_ERROR(core_.timeline->Update([&](View& next) {
-    next.AddReport(meter.Finish(
-        {.status = status, .written_bytes = TotalBytes(output.slices), .counts = output.counts}));
+    next.AddReport(meter.Finish({.status = status, .written_bytes = TotalBytes(output.slices)}));
     if (!status.ok()) return Status();
     Install(input, output, next);
     core_.tables->set_live_bytes(next.tree->bytes());
@@ -123,10 +127,11 @@ void Flusher::Install(const Input& input, const Output& output, View& next) {
   for (const Slice& slice : output.slices) draft.AddNewest(slice);
   next.tree = draft.Finish();
   next.memtables.resize(next.memtables.size() - input.memtables.size());
-  next.has_retained = output.retained != nullptr;
-  if (next.has_retained) next.memtables.push_back(output.retained);
+  next.retaining_flushes = output.retained ? next.retaining_flushes + 1 : 0;
+  if (output.retained) next.memtables.push_back(output.retained);
+  next.skew = output.counts.Skew();
   next.flushed_seq = input.last_seq;
-  next.stored_seq = next.has_retained ? input.flushed_before : input.last_seq;
+  next.stored_seq = output.retained ? input.flushed_before : input.last_seq;
 }
 
 Status Flusher::WriteTable(const Input& input, Output* output) {

@@ -29,9 +29,11 @@ class Planners {
     std::multiset<std::string>::iterator entry_;
   };
 
-  bool AnyHas(const std::string& policy) const {
+  // The policy whose threads should plan: `wanted` if any thread has it. Otherwise one stands in,
+  // and only one, or they would undo each other's edits.
+  std::string InCharge(const std::string& wanted) const {
     const std::lock_guard lock(mutex_);
-    return policies_.contains(policy);
+    return policies_.empty() || policies_.contains(wanted) ? wanted : *policies_.begin();
   }
 
  private:

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "memtable/memtable.h"
-#include "merge/router.h"
 #include "tree/steps.h"
 
 namespace varve {
@@ -15,7 +14,6 @@ struct JobReport {
   uint64_t read_bytes = 0;
   uint64_t written_bytes = 0;
   uint64_t bypassed_bytes = 0;  // Those of `written_bytes` that took the bypass.
-  VersionCounts counts = {};
   uint64_t duration_ms = 0;
   std::optional<uint64_t> plan = std::nullopt;  // That asked for the merge.
   uint64_t generation = 0;                      // Of the first view that carried it.
@@ -29,10 +27,11 @@ inline constexpr size_t kMaxSealedMemtables = 2;
 struct View {
   // Newest first: the active one, the sealed ones, and perhaps the keys that a flush has retained.
   std::vector<std::shared_ptr<const Memtable>> memtables;
-  bool has_retained = false;
+  uint32_t retaining_flushes = 0;  // How many in a row have retained keys.
   std::shared_ptr<const Tree> tree;
   Seq flushed_seq = 0;  // Where the last memtable to be flushed ended.
-  Seq stored_seq = 0;   // Up to here tables have every write. Retained keys hold it back.
+  Seq stored_seq = 0;   // Up to here no write needs the log. Retained keys hold it back.
+  double skew = 0;      // Of the last flush; see VersionCounts.
 
   std::string policy;  // Its name. The engine only keeps it, for handles to compare.
   std::string policy_state;
@@ -43,11 +42,12 @@ struct View {
   uint64_t generation = 0;
   Seq visible_seq = 0;  // When it was published. It can be read there or later, or at a snapshot.
 
-  size_t sealed_count() const { return memtables.size() - (has_retained ? 2 : 1); }
+  bool has_retained() const { return retaining_flushes > 0; }
+  size_t sealed_count() const { return memtables.size() - (has_retained() ? 2 : 1); }
 
   // Retained keys take the memory of one sealed memtable: half now, and half for the next flush.
   bool may_seal() const {
-    return sealed_count() + (has_retained || retain_at != 0 ? 1 : 0) < kMaxSealedMemtables;
+    return sealed_count() + (has_retained() || retain_at != 0 ? 1 : 0) < kMaxSealedMemtables;
   }
 
   void AddReport(JobReport report) {

@@ -22,6 +22,12 @@ struct VersionCounts {
   uint64_t keys = 0;
   uint64_t versions = 0;
   uint64_t squares = 0;  // The sum over the keys of the square of each one's versions.
+
+  // The variance of the versions of a key, over their mean.
+  double Skew() const {
+    const auto total = static_cast<double>(versions);
+    return keys == 0 ? 0 : static_cast<double>(squares) / total - total / static_cast<double>(keys);
+  }
 };
 
 // Takes a job's input, drops what need not be kept, and sends the rest to its output or a detour.

@@ -42,8 +42,10 @@ class Rebuilder {
     VARVE_RETURN_IF_ERROR(OpenTree(stored_.levels, salvager_.tables(), &tree));
     std::vector<Slice> unnamed;
     VARVE_RETURN_IF_ERROR(OpenUnnamed(&unnamed));
-    const bool must_merge = !examined_.manifest || !unnamed.empty();
-    if (must_merge || !examined_.log.damage.empty()) {
+    const bool log_is_damaged = !examined_.log.damage.empty();
+    const bool must_merge =
+        !examined_.manifest || !unnamed.empty() || (log_is_damaged && OverlapsLog(*tree));
+    if (must_merge || log_is_damaged) {
       VARVE_RETURN_IF_ERROR(FlushLog(tree));
       if (must_merge) VARVE_RETURN_IF_ERROR(MergeWith(std::move(unnamed), tree));
       VARVE_RETURN_IF_ERROR(StartLog());
@@ -53,6 +55,15 @@ class Rebuilder {
   }
 
  private:
+  // After a flush that retained keys, tables have writes that are newer than some in the log.
+  bool OverlapsLog(const Tree& tree) const {
+    bool overlaps = false;
+    tree.ForEachSlice([&](const Slice& slice) {
+      overlaps = overlaps || slice.table->summary().max_seq > stored_.marks.flushed_seq;
+    });
+    return overlaps;
+  }
+
   // What is saved of a table takes its place in the tree, which keeps versions in their order.
   Status ReplaceTable(const TableFile& damaged) {
     std::shared_ptr<const Table> saved;

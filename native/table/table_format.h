@@ -97,7 +97,7 @@ struct TableSummary {
   uint64_t entries = 0;
   uint64_t deletes = 0;
   Seq max_seq = 0;
-  Seq stored_seq = 0;  // Every write up to this one was in some table once this was written.
+  Seq stored_seq = 0;           // Once this was written, no write up to this one needed the log.
   uint64_t oldest_time_ms = 0;  // No entry was committed before this.
   bool compressed = false;      // Whether any block is.
   std::vector<Partition> partitions;

@@ -117,7 +117,10 @@ bool IsWellShaped(const StoredLevel& level) {
     if (node.range.lower != boundary || node.range.empty() || node.range.upper.empty() != is_last)
       return false;
     for (const StoredSlice& slice : node.slices) {
-      if (slice.range.empty() || slice.range.Intersect(node.range) != slice.range) return false;
+      if (slice.range.empty() || slice.range.Intersect(node.range) != slice.range ||
+          slice.amounts.bytes > slice.file_bytes) {
+        return false;
+      }
     }
     boundary = node.range.upper;
   }

@@ -14,19 +14,27 @@ const ladder = (random: Random) => ({
 })
 
 export const SMALL: Record<PolicyName, (random: Random) => Policy> = {
-  adaptive: (random) => varve.adaptive({ fanout: 4, depth: random.between(2, 4), leafBytes: size(random) }),
+  adaptive: (random) =>
+    varve.adaptive({ fanout: 4, depth: random.between(2, 4), leafBytes: size(random) }),
   leveled: (random) => varve.leveled(ladder(random)),
   garnering: (random) => varve.garnering({ ...ladder(random), taper: random.pick([0.8, 1]) }),
   partitioned: (random) => varve.partitioned({ depth: 2, partitionBytes: size(random) }),
   'single-path': (random) => varve.singlePath({ fanout: 4, batchBytes: size(random) }),
   nested: (random) => varve.nested({ fanout: 3, runBytes: size(random) }),
-  spill: (random) => varve.spill({ fanout: 4, nodeBytes: size(random), fastSplits: random.below(3), lists: 6 }),
-  append: (random) => varve.append({ ratio: 2, nodeBytes: size(random), parts: 2, segments: 3, imbalance: 1.2 }),
-  'link-merge': (random) => varve.linkMerge({ ratio: 2, minLinks: 1, maxLinks: random.between(1, 4) }),
+  spill: (random) =>
+    varve.spill({ fanout: 4, nodeBytes: size(random), fastSplits: random.below(3), lists: 6 }),
+  append: (random) =>
+    varve.append({ ratio: 2, nodeBytes: size(random), parts: 2, segments: 3, imbalance: 1.2 }),
+  'link-merge': (random) =>
+    varve.linkMerge({ ratio: 2, minLinks: 1, maxLinks: random.between(1, 4) }),
   'side-log': (random) => varve.sideLog({ ...ladder(random), logShare: 0.5 }),
   skip: (random) => varve.skip({ ...ladder(random), buffer: random.between(1, 3) }),
   'hot-cold': (random) =>
-    varve.hotCold({ separate: random.pick(['auto', 'always', 'always']), depth: 2, partitionBytes: size(random) }),
+    varve.hotCold({
+      separate: random.pick(['auto', 'always', 'always']),
+      depth: 2,
+      partitionBytes: size(random),
+    }),
 }
 
 export const NAMES = Object.keys(SMALL) as PolicyName[]

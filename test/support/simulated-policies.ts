@@ -1,5 +1,12 @@
 /** Workloads for the policy simulator. */
-import { type Policy, type PolicyName, Simulator, type SimulatorOptions, type Step, type TreeView } from 'varve/policies'
+import {
+  type Policy,
+  type PolicyName,
+  Simulator,
+  type SimulatorOptions,
+  type Step,
+  type TreeView,
+} from 'varve/policies'
 import { Random } from './random'
 import { KiB } from './stores'
 
@@ -13,10 +20,18 @@ export const orderedKey = (index: number): string => `k${String(index).padStart(
 export const scatteredKey = (index: number): string => orderedKey((index * 618_023) % 999_983)
 
 export function simulator(policy: PolicyName | Policy, options?: SimulatorOptions): Simulator {
-  return new Simulator(policy, { memtableBytes: MEMTABLE, entryBytes: MEMTABLE / PER_MEMTABLE, ...options })
+  return new Simulator(policy, {
+    memtableBytes: MEMTABLE,
+    entryBytes: MEMTABLE / PER_MEMTABLE,
+    ...options,
+  })
 }
 
-export function putEach(store: Simulator, memtables: number, keyOf: (write: number) => string): Simulator {
+export function putEach(
+  store: Simulator,
+  memtables: number,
+  keyOf: (write: number) => string,
+): Simulator {
   for (let write = 0; write < memtables * PER_MEMTABLE; write++) store.put(keyOf(write))
   store.settle()
   return store
@@ -39,7 +54,10 @@ export function tableBytes(store: Simulator): number {
 }
 
 /** Shows `watch` each plan that has steps, with the view that it was made from. */
-export function watched(policy: Policy, watch: (steps: readonly Step[], view: TreeView) => void): Policy {
+export function watched(
+  policy: Policy,
+  watch: (steps: readonly Step[], view: TreeView) => void,
+): Policy {
   return {
     ...policy,
     plan(view) {

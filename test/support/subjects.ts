@@ -78,13 +78,15 @@ export function policyCases(): Case[] {
 
 function casesOf(subjects: typeof SUBJECTS, count: number, firstSeed: number): Case[] {
   return Object.entries(subjects).flatMap(([name, make], index) =>
-    seeds(...Array.from({ length: count }, (_, at) => firstSeed + index * count + at)).map((seed) => ({
-      name,
-      seed,
-      run() {
-        const subject = make(seed)
-        return { ...subject, seed, options: (random) => someOptions(random, subject.options) }
-      },
-    })),
+    seeds(...Array.from({ length: count }, (_, at) => firstSeed + index * count + at)).map(
+      (seed) => ({
+        name,
+        seed,
+        run() {
+          const subject = make(seed)
+          return { ...subject, seed, options: (random) => someOptions(random, subject.options) }
+        },
+      }),
+    ),
   )
 }

@@ -1,5 +1,12 @@
 /** Made-up trees, for testing a policy without a store. */
-import { END_OF_KEYS, type Level, type Slice, type Step, totalBytes, type TreeView } from 'varve/policies'
+import {
+  END_OF_KEYS,
+  type Level,
+  type Slice,
+  type Step,
+  totalBytes,
+  type TreeView,
+} from 'varve/policies'
 import { nodeOf } from '../../lib/compaction/geometry'
 
 let lastId = 0

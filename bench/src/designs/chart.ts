@@ -16,7 +16,11 @@ export function drawTradeoffs(points: Point[], workload: string): string {
   chart.setOption({
     animation: false,
     backgroundColor: '#ffffff',
-    title: { text: `Writes against reads: ${workload}`, subtext: 'The area of a circle is its space on disk', left: 'center' },
+    title: {
+      text: `Writes against reads: ${workload}`,
+      subtext: 'The area of a circle is its space on disk',
+      left: 'center',
+    },
     grid: { left: 64, right: 72, top: 80, bottom: 56 },
     xAxis: axis('Table bytes written for each byte put', 32),
     yAxis: axis('Runs that a seek would read during the writes', 36),

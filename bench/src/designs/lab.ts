@@ -17,7 +17,11 @@ export class Lab {
   ): Promise<Trial> {
     const policy = typeof given === 'string' ? POLICIES[given]() : given
     const spec = { policy, workload, memtables: MEMTABLES, ...more }
-    const label = [policy.name, workload, ...Object.entries(more).map((pair) => pair.join(' '))].join(', ')
+    const label = [
+      policy.name,
+      workload,
+      ...Object.entries(more).map((pair) => pair.join(' ')),
+    ].join(', ')
     const known = this.#trials.get(label)
     if (known) return known
     const trial = await runTrial(this.scratch, spec)

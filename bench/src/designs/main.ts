@@ -35,7 +35,13 @@ Exit status: 0, 1 (a store failed or answered wrongly) or 2 (wrong call). A clai
 
 function parseFlags(args: string[]) {
   const text = { type: 'string' } as const
-  const options = { help: { type: 'boolean', short: 'h' }, parts: text, policies: text, chart: text, dir: text } as const
+  const options = {
+    help: { type: 'boolean', short: 'h' },
+    parts: text,
+    policies: text,
+    chart: text,
+    dir: text,
+  } as const
   const { values } = parseArgs({ args, options })
   return {
     help: values.help,
@@ -53,13 +59,35 @@ async function compareCosts(lab: Lab, { names, chartPath }: Flags): Promise<stri
   const points: Point[] = []
   for (const name of names) {
     const [load, again] = [await lab.run(name), await lab.run(name, 'overwrites')]
-    const { writeAmp, runsWhileWriting, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes } = again
-    const amounts = [load.writeAmp, writeAmp, runsWhileWriting, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes / MEMTABLE_BYTES]
+    const { writeAmp, runsWhileWriting, runsPerSeek, blocksPerGet, spaceAmp, largestJobBytes } =
+      again
+    const amounts = [
+      load.writeAmp,
+      writeAmp,
+      runsWhileWriting,
+      runsPerSeek,
+      blocksPerGet,
+      spaceAmp,
+      largestJobBytes / MEMTABLE_BYTES,
+    ]
     rows.push([name, ...amounts.map(figure), duration(again.p999Ms)])
     points.push({ name, writeAmp, runsPerSeek: runsWhileWriting, spaceAmp })
   }
   if (chartPath !== undefined) writeFileSync(chartPath, drawTradeoffs(points, 'uniform overwrites'))
-  return table(['Policy', 'Written, loading', 'Written', 'Runs', 'Runs, settled', 'Blocks a get', 'Space', 'Largest merge', 'p99.9'], rows)
+  return table(
+    [
+      'Policy',
+      'Written, loading',
+      'Written',
+      'Runs',
+      'Runs, settled',
+      'Blocks a get',
+      'Space',
+      'Largest merge',
+      'p99.9',
+    ],
+    rows,
+  )
 }
 
 async function checkClaims(lab: Lab, { names }: Flags): Promise<string> {
@@ -83,7 +111,7 @@ async function measure(flags: Flags): Promise<void> {
     costs: () => compareCosts(lab, flags),
     claims: () => checkClaims(lab, flags),
     advice: () => checkAdvice(lab),
- throughput: () => compareThroughput(lab.scratch, flags.names),
+    throughput: () => compareThroughput(lab.scratch, flags.names),
     planning: () => comparePlanning(flags.names),
   }
   for (const part of flags.parts) console.log(`## ${part}\n\n${await parts[part]()}\n`)

@@ -14,7 +14,9 @@ export interface MergeShape {
 }
 
 function levelOf({ levels }: TreeView, slice: Slice): number {
-  return levels.findIndex((level) => nodesIn(level, slice).some((node) => node.slices.includes(slice)))
+  return levels.findIndex((level) =>
+    nodesIn(level, slice).some((node) => node.slices.includes(slice)),
+  )
 }
 
 function shapeOf(view: TreeView, { slices, level, range, bypass }: MergeStep): MergeShape {
@@ -22,7 +24,9 @@ function shapeOf(view: TreeView, { slices, level, range, bypass }: MergeStep): M
   const from = Math.min(...levels)
   const there = slices.filter((_, at) => from < level && levels[at] === level)
   const sticksOut = (slice: Slice) =>
-    range !== undefined && overlaps(slice, range) && (slice.lower < range.lower || slice.upper > range.upper)
+    range !== undefined &&
+    overlaps(slice, range) &&
+    (slice.lower < range.lower || slice.upper > range.upper)
   return {
     from,
     to: level,

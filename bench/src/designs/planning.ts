@@ -9,7 +9,10 @@ const ENTRIES_PER_MEMTABLE = 64
 const MEMTABLES_TIMED = 60
 
 function sliceCount({ levels }: TreeView): number {
-  return levels.reduce((sum, { nodes }) => nodes.reduce((all, node) => all + node.slices.length, sum), 0)
+  return levels.reduce(
+    (sum, { nodes }) => nodes.reduce((all, node) => all + node.slices.length, sum),
+    0,
+  )
 }
 
 /** The time of each plan with its backlog, in ascending order. */
@@ -30,7 +33,8 @@ function timePlans(policy: Policy): number[] {
   // Keys in order make a large tree soonest.
   let count = 0
   while (sliceCount(simulator.view) < SLICES) {
-    for (const end = count + 100 * ENTRIES_PER_MEMTABLE; count < end; count++) simulator.put(present(count))
+    for (const end = count + 100 * ENTRIES_PER_MEMTABLE; count < end; count++)
+      simulator.put(present(count))
   }
 
   simulator.setCompaction(timed)

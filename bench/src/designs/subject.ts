@@ -13,7 +13,8 @@ export const BATCH = 64
 export const valueOf = (key: string): string => key.padEnd(VALUE_BYTES, '.')
 
 export function checkValue(key: string, value: string | undefined): void {
-  if (value?.length !== VALUE_BYTES || !value.startsWith(key)) throw new Error(`wrong answer for ${key}`)
+  if (value?.length !== VALUE_BYTES || !value.startsWith(key))
+    throw new Error(`wrong answer for ${key}`)
 }
 
 /** Runs `use` on a new store, which is then removed. Every policy gets the same memory. */

@@ -67,9 +67,16 @@ function perSecond(scratch: string, name: PolicyName, load: Load): Promise<numbe
   })
 }
 
-const median = (rates: number[]): number => rates.toSorted((a, b) => a - b)[rates.length >>> 1] ?? NaN
+const median = (rates: number[]): number =>
+  rates.toSorted((a, b) => a - b)[rates.length >>> 1] ?? NaN
 
-async function race(scratch: string, label: string, load: Load, names: PolicyName[], rounds: number) {
+async function race(
+  scratch: string,
+  label: string,
+  load: Load,
+  names: PolicyName[],
+  rounds: number,
+) {
   const runners = names.map((name) => ({ name, rates: [] as number[] }))
   for (let round = 0; round < rounds; round++) {
     for (const { name, rates } of runners) {
@@ -77,7 +84,9 @@ async function race(scratch: string, label: string, load: Load, names: PolicyNam
       console.error(`${label}, ${name}: ${rate(rates.at(-1) ?? NaN)}`)
     }
   }
-  return runners.map(({ name, rates }) => ({ name, rate: median(rates) })).sort((a, b) => b.rate - a.rate)
+  return runners
+    .map(({ name, rates }) => ({ name, rate: median(rates) }))
+    .sort((a, b) => b.rate - a.rate)
 }
 
 export async function compareThroughput(scratch: string, names: PolicyName[]): Promise<string> {
@@ -90,7 +99,13 @@ export async function compareThroughput(scratch: string, names: PolicyName[]): P
     const ours = final.find(({ name }) => name === 'adaptive')?.rate ?? NaN
     const best = final.find(({ name }) => name !== 'adaptive')
     const share = ours / (best?.rate ?? NaN)
-    rows.push([label, rate(ours), `${best?.name} ${rate(best?.rate ?? NaN)}`, ratio(share), share >= 0.85 ? 'yes' : '**no**'])
+    rows.push([
+      label,
+      rate(ours),
+      `${best?.name} ${rate(best?.rate ?? NaN)}`,
+      ratio(share),
+      share >= 0.85 ? 'yes' : '**no**',
+    ])
   }
   return table(['Load', 'adaptive', 'Best fixed policy', 'Ratio', 'Within 15%'], rows)
 }

@@ -1,8 +1,16 @@
 import { Random } from '../data/random.js'
 import { Meter } from '../measure/meter.js'
+import { mean } from './arithmetic.js'
 import { Observer } from './observer.js'
 import { checkValue, ENTRY_BYTES, withStore, write } from './subject.js'
-import { type Database, type Policy, slicesIn, type Stats, type StoreEvents, type TreeView } from './varve.js'
+import {
+  type Database,
+  type Policy,
+  slicesIn,
+  type Stats,
+  type StoreEvents,
+  type TreeView,
+} from './varve.js'
 import { absentKey, type Workload, type WorkloadName, WORKLOADS } from './workloads.js'
 
 export const MEMTABLE_BYTES = 512 * 1024
@@ -44,6 +52,8 @@ export interface Trial extends ReadCosts {
   maxMs: number
   /** The same as the policy saw it during the writes, on average. */
   runsWhileWriting: number
+  /** The standard deviation of the upper nodes' sizes over their mean, on average. */
+  sizeSpread: number
   /** At each stop. */
   runsPerSeekByStop: number[]
   /** The share of the preloaded tables that were never rewritten. */
@@ -53,7 +63,12 @@ export interface Trial extends ReadCosts {
   view: TreeView
 }
 
-async function measureReads(db: Database, observer: Observer, workload: Workload, count: number): Promise<ReadCosts> {
+async function measureReads(
+  db: Database,
+  observer: Observer,
+  workload: Workload,
+  count: number,
+): Promise<ReadCosts> {
   await db.flush()
   await db.settle()
   observer.isFrozen = true
@@ -62,7 +77,10 @@ async function measureReads(db: Database, observer: Observer, workload: Workload
     const before = db.stats().reads
     for (let done = 0; done < READS; done++) read()
     const after = db.stats().reads
-    return { blocks: (after.blocks - before.blocks) / READS, probes: (after.filterProbes - before.filterProbes) / READS }
+    return {
+      blocks: (after.blocks - before.blocks) / READS,
+      probes: (after.filterProbes - before.filterProbes) / READS,
+    }
   }
   const present = () => workload.present(random.below(count))
   const gets = each(() => {
@@ -86,7 +104,16 @@ async function measureReads(db: Database, observer: Observer, workload: Workload
   }
 }
 
-const runsAt = ({ levels }: TreeView, key: string) => slicesIn(levels, { lower: key, upper: `${key}\0` }).length
+const runsAt = ({ levels }: TreeView, key: string) =>
+  slicesIn(levels, { lower: key, upper: `${key}\0` }).length
+
+function spreadOf({ levels }: TreeView): number {
+  const spreads = levels.slice(0, -1).map(({ nodes, bytes }) => {
+    const average = Math.max(1, bytes / nodes.length)
+    return Math.sqrt(mean(nodes.map((node) => (node.bytes / average - 1) ** 2)))
+  })
+  return mean(spreads)
+}
 
 const tableBytes = ({ written }: Stats) => written.flush + written.merge
 
@@ -103,10 +130,12 @@ export function runTrial(scratch: string, spec: TrialSpec): Promise<Trial> {
     const before = db.stats()
     observer.forget()
     const jobs: Job[] = []
-    const runs: number[] = []
+    const shapes: { runs: number; spread: number }[] = []
     db.on('compaction', (job) => {
+      const { view } = observer
       jobs.push(job)
-      if (job.kind === 'flush' && observer.view) runs.push(runsAt(observer.view, workload.present(runs.length)))
+      if (job.kind === 'flush' && view)
+        shapes.push({ runs: runsAt(view, workload.present(shapes.length)), spread: spreadOf(view) })
     })
 
     const meter = new Meter()
@@ -127,14 +156,16 @@ export function runTrial(scratch: string, spec: TrialSpec): Promise<Trial> {
     const liveEntries = workload.isPreloaded && workload.inserts ? 2 * count : count
     return {
       ...lastCosts,
-      writeAmp: (tableBytes(after) - tableBytes(before)) / (after.written.user - before.written.user),
+      writeAmp:
+        (tableBytes(after) - tableBytes(before)) / (after.written.user - before.written.user),
       spaceAmp: after.disk.tables / (liveEntries * ENTRY_BYTES),
       jobs,
       largestJobBytes: jobs.reduce((most, job) => Math.max(most, job.readBytes), 0),
       p999Ms,
       maxMs,
-      runsWhileWriting: runs.reduce((a, b) => a + b, 0) / runs.length,
- runsPerSeekByStop: costs.map((each) => each.runsPerSeek),
+      runsWhileWriting: mean(shapes.map(({ runs }) => runs)),
+      sizeSpread: mean(shapes.map(({ spread }) => spread)),
+      runsPerSeekByStop: costs.map((each) => each.runsPerSeek),
       untouched: preloaded.filter((table) => view.tables.has(table)).length / preloaded.length,
       observed: observer,
       view,

@@ -40,7 +40,17 @@ export interface Advice {
   }
 }
 
-const FIELDS = ['dataBytes', 'memory', 'entryBytes', 'puts', 'gets', 'misses', 'seeks', 'ascending', 'fitsPageCache'] satisfies (keyof Workload)[]
+const FIELDS = [
+  'dataBytes',
+  'memory',
+  'entryBytes',
+  'puts',
+  'gets',
+  'misses',
+  'seeks',
+  'ascending',
+  'fitsPageCache',
+] satisfies (keyof Workload)[]
 
 /** Rough, for an NVMe device. */
 const MICROS = { perByteWritten: 0.003, perProbe: 0.06, perBlock: 0.8, perDeviceRead: 25 }
@@ -58,15 +68,26 @@ const FILTER_BITS = [10, 14, 6]
 
 function checkWorkload(workload: unknown): Required<Workload> {
   const given = checkFields(workload, 'The workload', FIELDS)
-  const share = (name: string) => checkNumber(given[name] ?? 0, `The workload's ${name}`, 0, Number.MAX_SAFE_INTEGER)
+  const share = (name: string) =>
+    checkNumber(given[name] ?? 0, `The workload's ${name}`, 0, Number.MAX_SAFE_INTEGER)
   const flag = (name: string) => checkBoolean(given[name] ?? false, `The workload's ${name}`)
-  const calls = { puts: share('puts'), gets: share('gets'), misses: share('misses'), seeks: share('seeks') }
+  const calls = {
+    puts: share('puts'),
+    gets: share('gets'),
+    misses: share('misses'),
+    seeks: share('seeks'),
+  }
   if (Object.values(calls).every((count) => count === 0))
     throw invalidArgument('The workload must have some puts, gets, misses or seeks.')
   return {
     dataBytes: checkInteger(given.dataBytes, "The workload's dataBytes", 1),
     memory: checkInteger(given.memory ?? DEFAULT_MEMORY, "The workload's memory", MIN_MEMORY),
-    entryBytes: checkInteger(given.entryBytes ?? 256, "The workload's entryBytes", 1, 256 * MiB + 64 * KiB),
+    entryBytes: checkInteger(
+      given.entryBytes ?? 256,
+      "The workload's entryBytes",
+      1,
+      256 * MiB + 64 * KiB,
+    ),
     ...calls,
     ascending: flag('ascending'),
     fitsPageCache: flag('fitsPageCache'),
@@ -76,27 +97,42 @@ function checkWorkload(workload: unknown): Required<Workload> {
 type Candidate = Pick<Advice, 'policy' | 'options'> & { shape: Shape }
 
 function* candidates(data: number, fill: number, ascending: boolean): Iterable<Candidate> {
-  if (ascending) return yield { policy: 'adaptive', options: {}, shape: { writeAmp: 1, runs: 1, above: 0 } }
+  if (ascending)
+    return yield { policy: 'adaptive', options: {}, shape: { writeAmp: 1, runs: 1, above: 0 } }
   // It finds its own depth, so that is no option to give it.
   for (let depth = ADAPTIVE_DEFAULTS.depth; depth >= 2; depth--)
     yield { policy: 'adaptive', options: {}, shape: stackedShape(data, fill, depth) }
   for (const depth of [4, 2, 1, 8]) {
     for (const ratio of [10, 6, 4, 20]) {
-      yield { policy: 'leveled', options: { ratio, depth }, shape: leveledShape(data, fill, ratio, depth) }
+      yield {
+        policy: 'leveled',
+        options: { ratio, depth },
+        shape: leveledShape(data, fill, ratio, depth),
+      }
       for (const taper of [0.8, 0.4])
-        yield { policy: 'garnering', options: { ratio, depth, taper }, shape: garneringShape(data, fill, ratio, depth, taper) }
+        yield {
+          policy: 'garnering',
+          options: { ratio, depth, taper },
+          shape: garneringShape(data, fill, ratio, depth, taper),
+        }
     }
   }
 }
 
-function costOf(work: Required<Workload>, shape: Shape, memtableBytes: number, filterBits: number): Advice['expected'] {
+function costOf(
+  work: Required<Workload>,
+  shape: Shape,
+  memtableBytes: number,
+  filterBits: number,
+): Advice['expected'] {
   const { dataBytes, entryBytes, puts, gets, misses, seeks } = work
   // Filters are wanted most, so they are what the cache holds first.
   const cacheBytes = work.fitsPageCache ? Infinity : (7 / 8) * work.memory - 3 * memtableBytes
   const filterBytes = ((dataBytes / entryBytes) * filterBits) / 8
   const uncached = (bytes: number, room: number) => Math.max(0, 1 - Math.max(0, room) / bytes)
   const probe = MICROS.perProbe + uncached(filterBytes, cacheBytes) * MICROS.perDeviceRead
-  const block = MICROS.perBlock + uncached(dataBytes, cacheBytes - filterBytes) * MICROS.perDeviceRead
+  const block =
+    MICROS.perBlock + uncached(dataBytes, cacheBytes - filterBytes) * MICROS.perDeviceRead
   const wasted = probe + falsePositiveRate(filterBits) * block
 
   const writeAmp = shape.writeAmp * (1 + (TABLE_OVERHEAD + filterBits / 8) / entryBytes)
@@ -125,13 +161,22 @@ export function advise(workload: Workload): Advice[] {
     for (const filterBits of FILTER_BITS) {
       for (const { policy, options, shape } of candidates(data, fill, work.ascending)) {
         const expected = costOf(work, shape, memtableBytes, filterBits)
-        all.push({ policy, options: { ...options, filterBits }, tuning: { memtableBytes }, expected })
+        all.push({
+          policy,
+          options: { ...options, filterBits },
+          tuning: { memtableBytes },
+          expected,
+        })
       }
     }
   }
 
   const ranked: Advice[] = []
-  for (let left = all; left.length > 0; left = left.filter(({ policy }) => policy !== ranked.at(-1)?.policy)) {
+  for (
+    let left = all;
+    left.length > 0;
+    left = left.filter(({ policy }) => policy !== ranked.at(-1)?.policy)
+  ) {
     const least = Math.min(...left.map(({ expected }) => expected.microsPerCall))
     const isGoodEnough = ({ expected }: Advice) => expected.microsPerCall <= TOLERANCE * least
     ranked.push(...left.filter(isGoodEnough).slice(0, 1))

@@ -32,12 +32,22 @@ function sortedShape(sizes: readonly number[], depth: number, fill: number): Sha
 
 export function leveledShape(data: number, fill: number, ratio: number, depth: number): Shape {
   const levels = Math.max(1, rungsFor(data / depth, ratio))
-  const sizes = Array.from({ length: levels }, (_, at) => depth * (data / depth) ** ((at + 1) / levels))
+  const sizes = Array.from(
+    { length: levels },
+    (_, at) => depth * (data / depth) ** ((at + 1) / levels),
+  )
   return sortedShape(sizes, depth, fill)
 }
 
-export function garneringShape(data: number, fill: number, ratio: number, depth: number, taper: number): Shape {
-  const capacity = (level: number, last: number) => depth * garneredCapacity(level, last, ratio, taper)
+export function garneringShape(
+  data: number,
+  fill: number,
+  ratio: number,
+  depth: number,
+  taper: number,
+): Shape {
+  const capacity = (level: number, last: number) =>
+    depth * garneredCapacity(level, last, ratio, taper)
   let last = 1
   while (capacity(last, last) < data) last++
   const upper = Array.from({ length: last - 1 }, (_, at) => capacity(at + 1, last))

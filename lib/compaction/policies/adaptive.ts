@@ -15,7 +15,13 @@ import { childrenOf, innerNodes, leavesOf, reshapeFamily, splitLeaves } from '..
 import { readCost } from '../toolkit/read-costs'
 import { reclaim } from '../toolkit/reclaim'
 import { repackSparseTable } from '../toolkit/repack'
-import { filterBits, type FilterOptions, integer, optionalBytes, type Settings } from '../toolkit/settings'
+import {
+  filterBits,
+  type FilterOptions,
+  integer,
+  optionalBytes,
+  type Settings,
+} from '../toolkit/settings'
 import { baseBytes, choreFor, crowding, moveToOwnNode } from '../toolkit/stacks'
 
 export interface AdaptiveOptions extends FilterOptions {
@@ -71,14 +77,16 @@ class Adaptive implements Design {
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
     this.#view = view
     this.#settings = settings
-    this.#leafBytes = settings.leafBytes ?? ADAPTIVE_DEFAULTS.leafMemtables * Math.max(view.memtableBytes, view.tableBytes)
- this.#last = view.levels.length - 1
+    this.#leafBytes =
+      settings.leafBytes ??
+      ADAPTIVE_DEFAULTS.leafMemtables * Math.max(view.memtableBytes, view.tableBytes)
+    this.#last = view.levels.length - 1
   }
 
   *reshape(): Iterable<Proposal> {
     const { fanout } = this.#settings
     const leafBytes = this.#leafBytes
-yield splitLeaves(this.#view, (leaf) => baseBytes(leaf) > leafBytes)
+    yield splitLeaves(this.#view, (leaf) => baseBytes(leaf) > leafBytes)
     yield* reshapeFamily(this.#view, { fanout, topNodes: fanout, leafBytes })
   }
 
@@ -110,7 +118,11 @@ yield splitLeaves(this.#view, (leaf) => baseBytes(leaf) > leafBytes)
     yield* reclaim(view, (node, level) => this.#spill(node, level), { filterBits })
     if (!view.isQuiet) return
     yield* this.#tidy()
-    yield* repackSparseTable(view, { overall: 0.1, perTable: 0.1, slackBytes: view.tableBytes / 4 })
+    yield* repackSparseTable(view, filterBits, {
+      overall: 0.1,
+      perTable: 0.1,
+      slackBytes: view.tableBytes / 4,
+    })
   }
 
   #spill(node: TreeNode, level: number): Step[] {

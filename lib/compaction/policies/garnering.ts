@@ -9,16 +9,18 @@ import { totalBytes } from '../geometry'
 import type { Policy, Step, TreeView } from '../policy'
 import { definePolicy } from '../toolkit/design'
 import type { Sizing } from '../toolkit/ladder'
-import { number, type Settings } from '../toolkit/settings'
+import { integer, number, type Settings } from '../toolkit/settings'
 import { SortedLevels } from '../toolkit/sorted-levels'
 import { LEVELED, type LeveledOptions } from './leveled'
 
 export interface GarneringOptions extends LeveledOptions {
+  /** How many flushes stack up before they are merged down. The default is 3. */
+  depth?: number
   /** Each ratio is the one below it divided by this. The default is 0.4, and 1 makes all equal. */
   taper?: number
 }
 
-const SETTINGS = { ...LEVELED, taper: number(0.4, 0.05, 1) }
+const SETTINGS = { ...LEVELED, depth: integer(3, 1, 100), taper: number(0.4, 0.05, 1) }
 
 /** Beyond this a filter of eight probes gains next to nothing. */
 const MAX_FILTER_BITS = 24
@@ -31,7 +33,12 @@ export function garnering(options: GarneringOptions = {}): Policy {
  * Of `level` in a tree whose last level is `last`, as a multiple of the top level's.
  * @internal
  */
-export function garneredCapacity(level: number, last: number, ratio: number, taper: number): number {
+export function garneredCapacity(
+  level: number,
+  last: number,
+  ratio: number,
+  taper: number,
+): number {
   return ratio ** level / taper ** ((level * (2 * last - 1 - level)) / 2)
 }
 

@@ -6,7 +6,7 @@
  *
  * Each range of keys has flushes, a hot store, and a cold store of two levels. While writes are
  * skewed, the hottest keys stay in memory, those that recur stay in the hot store, where most of
- * their versions die, and only the rest go on. Otherwise it is a partitioned tree and no more.
+ * their versions die, and only the rest go on. Otherwise everything goes straight on.
  */
 import { checkChoice } from '../../checks'
 import { slicesOf, totalBytes } from '../geometry'
@@ -35,7 +35,7 @@ export interface HotColdOptions extends FilterOptions {
   partitions?: number
   /** The size at which a partition is split regardless. The default is sixteen memtables. */
   partitionBytes?: number
-  /** How many runs stack up on any level of a partition. The default is 4. */
+  /** How many flushes or hot runs stack up, and half as many as cold ones. The default is 4. */
   depth?: number
 }
 
@@ -89,9 +89,8 @@ class HotCold implements Design {
           crowding(this.#view, node, level === COLD ? 2 * depth : depth),
         )
         if (load < 1) return []
-        const separates = this.#isSeparating && level < COLD
         return choreFor(node, load, () =>
-          separates ? this.#separate(node) : this.#mergeCold(node, level),
+          level === COLD ? this.#mergeCold(node) : this.#sift(node, level),
         )
       }),
     )
@@ -108,32 +107,29 @@ class HotCold implements Design {
 
   /**
    * From the top, a key stays if it recurs or the hot store has it already. When the hot store is
-   * merged itself, a key that has not recurred since is demoted.
+   * merged itself, a key that has not recurred since is demoted. Without separation all goes
+   * to the cold store, and what is left of the hot one with it.
    */
-  #separate(node: TreeNode): Step[] {
+  #sift(node: TreeNode, level: number): Step[] {
     const { filterBits, hotAt } = this.#settings
-    return [
-      {
-        kind: 'merge',
-        slices: node.slices,
-        level: HOT,
-        filterBits,
-        bypass: { level: COLD, hotAt },
-      },
-    ]
+    if (this.#isSeparating)
+      return [
+        {
+          kind: 'merge',
+          slices: node.slices,
+          level: HOT,
+          filterBits,
+          bypass: { level: COLD, hotAt },
+        },
+      ]
+    const slices = slicesOf(partitionOf(this.#view, node).slice(level, COLD))
+    return [{ kind: 'merge', slices, level: COLD, filterBits }]
   }
 
-  /** Without separation, what is left of the hot store goes along with the flushes. */
-  #mergeCold(node: TreeNode, level: number): Step[] {
-    const [, , cold, last] = partitionOf(this.#view, node)
-    if (!cold || !last) return []
-    const arrivalBytes = level === COLD ? cold.bytes - baseBytes(cold) : node.bytes
-    const isFull = isMiddleFull(
-      arrivalBytes,
-      level === COLD ? baseBytes(cold) : cold.bytes,
-      last.bytes,
-    )
-    return this.#merge(node, level, isFull ? LAST : COLD)
+  #mergeCold(cold: TreeNode): Step[] {
+    const lastBytes = partitionOf(this.#view, cold)[LAST]?.bytes ?? 0
+    const isFull = isMiddleFull(cold.bytes - baseBytes(cold), baseBytes(cold), lastBytes)
+    return this.#merge(cold, COLD, isFull ? LAST : COLD)
   }
 
   #merge(node: TreeNode, from: number, level: number): Step[] {

@@ -81,6 +81,7 @@ export class Simulator {
   #memtableBytes = 0
   #userBytes = 0
   #seq = 0
+  #skew = 0
   #isQuiet = false
 
   constructor(policy: PolicyName | Policy, options: SimulatorOptions = {}) {
@@ -115,7 +116,7 @@ export class Simulator {
       now: this.#seq,
       state: this.#state,
       isQuiet: this.#isQuiet,
-      mix: this.#meter.mix,
+      mix: { ...this.#meter.work, skew: this.#skew },
       heat: tree.ledger.heat,
       landmarks: (slice) => tree.tables.landmarks(slice),
       garbage: () => tree.garbage(),
@@ -202,7 +203,8 @@ export class Simulator {
     const cold = entries.filter((entry) => !this.#retained.has(entry.key))
     const writtenBytes = this.#tree.flush(cold, this.#memtable[0]?.seq ?? this.#seq)
     this.jobs.push({ kind: 'flush', readBytes: 0, writtenBytes, bypassedBytes: 0 })
-    this.#meter.noteFlush(writtenBytes, skewOf(entries))
+    this.#meter.noteFlush(writtenBytes)
+    this.#skew = skewOf(entries)
 
     const putBytes = Math.max(1, this.#memtableBytes)
     this.#memtable = []

@@ -104,7 +104,7 @@ export class Tables {
 
   entriesOf(slice: Slice): readonly Entry[] {
     const { entries } = this.#table(slice)
- return entries.slice(lowerBound(entries, slice.lower), lowerBound(entries, slice.upper))
+    return entries.slice(lowerBound(entries, slice.lower), lowerBound(entries, slice.upper))
   }
 
   amountsIn(slice: Slice, range: KeyRange): Amounts {

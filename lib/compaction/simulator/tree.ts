@@ -108,7 +108,8 @@ export class SimulatedTree {
     for (const [level, { nodes }] of this.levels.entries()) {
       for (const { slices } of nodes) {
         for (const [at, slice] of slices.entries())
-          if (slice.tombstones > 0) found.set(slice, this.#garbageUnder(slice, slices.slice(at + 1), level))
+          if (slice.tombstones > 0)
+            found.set(slice, this.#garbageUnder(slice, slices.slice(at + 1), level))
       }
     }
     return found
@@ -209,7 +210,9 @@ export class SimulatedTree {
       changes.flatMap(([, inserted]) => inserted),
     )
     this.#named = levels
-    this.levels = levels.map(({ nodes }) => this.levels.find((level) => level.nodes === nodes) ?? levelOfNodes(nodes))
+    this.levels = levels.map(
+      ({ nodes }) => this.levels.find((level) => level.nodes === nodes) ?? levelOfNodes(nodes),
+    )
   }
 }
 

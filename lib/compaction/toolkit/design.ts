@@ -26,7 +26,9 @@ export interface Design {
   readonly retainAt?: number | undefined
 }
 
-export function definePolicy<Specs extends Record<string, Setting<unknown>>>(
+export function definePolicy<
+  Specs extends Record<string, Setting<unknown>> & { filterBits: Setting<number> },
+>(
   name: string,
   specs: Specs,
   options: unknown,
@@ -38,7 +40,7 @@ export function definePolicy<Specs extends Record<string, Setting<unknown>>>(
     name: text === JSON.stringify(checkSettings(name, specs, {})) ? name : `${name}(${text})`,
     plan(view) {
       const design = new DesignOf(view, settings)
-      const plan = firstThatCanStart(view, design)
+      const plan = firstThatCanStart(view, proposalsOf(view, design, settings.filterBits as number))
       return design.retainAt === undefined ? plan : { ...plan, retainAt: design.retainAt }
     },
     backlog: (view) =>
@@ -46,8 +48,8 @@ export function definePolicy<Specs extends Record<string, Setting<unknown>>>(
   }
 }
 
-function firstThatCanStart(view: TreeView, design: Design): Plan {
-  for (const proposal of proposalsOf(view, design)) {
+function firstThatCanStart(view: TreeView, proposals: Iterable<Proposal>): Plan {
+  for (const proposal of proposals) {
     const plan = Array.isArray(proposal) ? { steps: proposal } : proposal
     const isSomething = plan.steps.length > 0 || (plan.state ?? view.state) !== view.state
     if (isSomething && !plan.steps.some((step) => isBarred(view, step))) return plan
@@ -55,7 +57,7 @@ function firstThatCanStart(view: TreeView, design: Design): Plan {
   return { steps: [] }
 }
 
-function* proposalsOf(view: TreeView, design: Design): Iterable<Proposal> {
+function* proposalsOf(view: TreeView, design: Design, filterBits: number): Iterable<Proposal> {
   for (const proposal of design.reshape()) {
     yield proposal
     // It was barred, so the shape is not there yet.
@@ -64,7 +66,7 @@ function* proposalsOf(view: TreeView, design: Design): Iterable<Proposal> {
   if (view.freeThreads === 0) return
   for (const chore of design.chores().sort((a, b) => b.load - a.load)) yield* chore.propose()
   yield* design.spareTime()
-  yield* repackSparseTable(view)
+  yield* repackSparseTable(view, filterBits)
 }
 
 /** Whether the core would refuse `step` because of a running merge. */

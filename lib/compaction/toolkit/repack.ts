@@ -18,6 +18,7 @@ export interface Tolerance {
  */
 export function* repackSparseTable(
   view: TreeView,
+  filterBits: number,
   tolerance: Tolerance = {
     overall: 0.2,
     perTable: 0.6,
@@ -32,11 +33,11 @@ export function* repackSparseTable(
     const use = table.bytes / table.fileBytes
     if (use < leastUse) [emptiest, leastUse] = [table, use]
   }
-  if (emptiest) yield copyOut(view, [...emptiest.slices])
+  if (emptiest) yield copyOut(view, [...emptiest.slices], filterBits)
 }
 
 /** Takes those on one level, and one from each node, so that no other slice lies between two. */
-function copyOut(view: TreeView, slices: readonly Slice[]): Step[] {
+function copyOut(view: TreeView, slices: readonly Slice[], filterBits: number): Step[] {
   const level = slices[0] ? levelOf(view, slices[0]) : -1
   const { nodes } = view.levels[level] ?? { nodes: [] }
   const byNode = new Map<number, Slice>()
@@ -44,5 +45,5 @@ function copyOut(view: TreeView, slices: readonly Slice[]): Step[] {
     const at = indexAt({ nodes }, slice.lower)
     if (nodes[at]?.slices.includes(slice)) byNode.set(at, slice)
   }
-  return byNode.size > 0 ? [{ kind: 'merge', slices: [...byNode.values()], level }] : []
+  return byNode.size > 0 ? [{ kind: 'merge', slices: [...byNode.values()], level, filterBits }] : []
 }

@@ -65,7 +65,7 @@ export class RandomPolicy implements Policy {
     return {
       steps: Array.from({ length: count }, () => this.#step(view)),
       state: String(++this.#serial),
- retainAt: this.#retainAt,
+      retainAt: this.#retainAt,
     }
   }
 

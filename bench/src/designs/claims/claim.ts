@@ -17,9 +17,6 @@ export const figure = (amount: number): string => String(Number(amount.toPrecisi
 export const against = (ours: number, theirs: number): string =>
   `${ratio(ours / theirs)} (${figure(ours)} against ${figure(theirs)})`
 
-export const sum = (amounts: readonly number[]): number => amounts.reduce((a, b) => a + b, 0)
-export const mean = (amounts: readonly number[]): number => sum(amounts) / amounts.length
-
 export const mergesOf = (trial: Trial): Job[] => trial.jobs.filter((job) => job.kind === 'merge')
 
 export const nodesOf = (view: TreeView): TreeNode[] => view.levels.flatMap((level) => level.nodes)
@@ -38,7 +35,11 @@ export function atMost(
   }
 }
 
-export function writesAtMost(limit: number, policy: PolicyName, workload?: WorkloadName): Claims[string] {
+export function writesAtMost(
+  limit: number,
+  policy: PolicyName,
+  workload?: WorkloadName,
+): Claims[string] {
   return atMost(limit, (trial) => trial.writeAmp, policy, workload)
 }
 
@@ -52,20 +53,27 @@ export function blocksPerGetAtMost(limit: number, policy: PolicyName): Claims[st
   }
 }
 
-/** Within a quarter, from 50 memtables of data to 500. */
+/** Within a quarter, from 100 memtables of data to 1,000. */
 export function largestMergeIsFlat(policy: PolicyName): Claims[string] {
   return async (lab) => {
     const inMemtables = async (memtables: number) => {
       const { largestJobBytes, view } = await lab.run(policy, 'uniform', { memtables })
       return largestJobBytes / view.memtableBytes
     }
-    const [small, large] = [await inMemtables(50), await inMemtables(500)]
-    return { measured: `${figure(small)} memtables, then ${figure(large)}`, holds: large <= 1.25 * small }
+    const [small, large] = [await inMemtables(100), await inMemtables(1000)]
+    return {
+      measured: `${figure(small)} memtables, then ${figure(large)}`,
+      holds: large <= 1.25 * small,
+    }
   }
 }
 
 /** A plan without a merge cannot write a table, so this counts such plans with `kind` in them. */
-export function isDoneByEdits(kind: string, policy: PolicyName, workload?: WorkloadName): Claims[string] {
+export function isDoneByEdits(
+  kind: string,
+  policy: PolicyName,
+  workload?: WorkloadName,
+): Claims[string] {
   return async (lab) => {
     const plans = (await lab.run(policy, workload)).observed.editOnlyPlans[kind] ?? 0
     return { measured: `${plans} plans of edits alone`, holds: plans > 0 }

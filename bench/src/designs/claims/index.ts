@@ -6,8 +6,13 @@ import { GARNERING, LEVELED, SIDE_LOG, SKIP } from './sorted.js'
 import { APPEND, LINK_MERGE } from './stacked.js'
 
 const ADAPTIVE: Claims = {
-  'Space is under 1.5× the live data once settled, after uniform and skewed overwrites': async (lab) => {
-    const amps = [(await lab.run('adaptive', 'overwrites')).spaceAmp, (await lab.run('adaptive', 'Zipf 0.99')).spaceAmp]
+  'Space is under 1.5× the live data once settled, after uniform and skewed overwrites': async (
+    lab,
+  ) => {
+    const amps = [
+      (await lab.run('adaptive', 'overwrites')).spaceAmp,
+      (await lab.run('adaptive', 'Zipf 0.99')).spaceAmp,
+    ]
     return { measured: amps.map(figure).join(' and '), holds: amps.every((amp) => amp < 1.5) }
   },
   'Ascending keys are never rewritten': async (lab) => {

@@ -1,9 +1,28 @@
 /** The designs that keep sorted levels. */
+import { MiB } from '../../config.js'
+import { mean, sum } from '../arithmetic.js'
 import type { Trial } from '../trial.js'
-import { garnering, leveled, type Policy, sideLog, skip, totalBytes } from '../varve.js'
-import { against, blocksPerGetAtMost, type Claims, figure, isDoneByEdits, mean, mergesOf, sum, writesAtMost } from './claim.js'
+import {
+  garnering,
+  leveled,
+  type MergeStep,
+  type Policy,
+  sideLog,
+  skip,
+  totalBytes,
+} from '../varve.js'
+import {
+  against,
+  blocksPerGetAtMost,
+  type Claims,
+  figure,
+  isDoneByEdits,
+  mergesOf,
+  writesAtMost,
+} from './claim.js'
 
-const occupied = ({ view }: Trial): number => view.levels.slice(1).filter((level) => level.bytes > 0).length
+const occupied = ({ view }: Trial): number =>
+  view.levels.slice(1).filter((level) => level.bytes > 0).length
 
 export const LEVELED: Claims = {
   'Bytes written stay under K(r + 1)': async (lab) => {
@@ -13,25 +32,34 @@ export const LEVELED: Claims = {
     return { measured: `${figure(writeAmp)} against ${figure(bound)}`, holds: writeAmp <= bound }
   },
   'Equal ratios write less than unequal ones': async (lab) => {
-    const [equal, unequal] = [await lab.run('leveled'), await lab.run('garnering')]
-    return { measured: against(equal.writeAmp, unequal.writeAmp), holds: equal.writeAmp < unequal.writeAmp }
+    const [equal, unequal] = [await lab.run('leveled'), await lab.run(garnering({ depth: 4 }))]
+    return {
+      measured: against(equal.writeAmp, unequal.writeAmp),
+      holds: equal.writeAmp < unequal.writeAmp,
+    }
   },
   'Without filters a get reads at most a block of each run': async (lab) => {
     const { blocksPerGet, runsPerSeek } = await lab.run(leveled({ filterBits: 0 }))
-    return { measured: `${figure(blocksPerGet)} blocks, ${figure(runsPerSeek)} runs`, holds: blocksPerGet <= runsPerSeek }
+    return {
+      measured: `${figure(blocksPerGet)} blocks, ${figure(runsPerSeek)} runs`,
+      holds: blocksPerGet <= runsPerSeek,
+    }
   },
 }
 
 const GROWING = { memtables: 1000, stops: 40 }
 
-/** The same merges, with the same filter on every level. */
-function withEvenFilters(policy: Policy, filterBits: number): Policy {
+/** The same merges, but for `change`. */
+function altered(policy: Policy, change: Partial<MergeStep>): Policy {
   return {
     ...policy,
-    name: `${policy.name} with even filters`,
+    name: `${policy.name} with ${JSON.stringify(change)}`,
     plan(view) {
       const plan = policy.plan(view)
-      return { ...plan, steps: plan.steps.map((step) => (step.kind === 'merge' ? { ...step, filterBits } : step)) }
+      return {
+        ...plan,
+        steps: plan.steps.map((step) => (step.kind === 'merge' ? { ...step, ...change } : step)),
+      }
     },
   }
 }
@@ -52,14 +80,26 @@ export const GARNERING: Claims = {
     }
   },
   'A taper of 1 has the levels of leveling': async (lab) => {
-    const [ours, theirs] = [await lab.run(garnering({ taper: 1 })), await lab.run('leveled')]
-    return { measured: `${occupied(ours)} against ${occupied(theirs)}`, holds: occupied(ours) === occupied(theirs) }
+    const [ours, theirs] = [
+      await lab.run(garnering({ taper: 1, depth: 4 })),
+      await lab.run('leveled'),
+    ]
+    return {
+      measured: `${occupied(ours)} against ${occupied(theirs)}`,
+      holds: occupied(ours) === occupied(theirs),
+    }
   },
   'Adding a level writes nothing': isDoneByEdits('addLevel', 'garnering'),
   'Filter bits by level waste fewer reads on absent keys than even ones': async (lab) => {
-    const policy = garnering({ ratio: 3, taper: 0.8, filterBits: 8 })
-    const [ours, even] = [await lab.run(policy), await lab.run(withEvenFilters(policy, 8))]
-    return { measured: against(ours.blocksPerMiss, even.blocksPerMiss), holds: ours.blocksPerMiss < even.blocksPerMiss }
+    // A filter is rounded up to a cache line, which in small tables would hide the difference.
+    const policy = altered(garnering({ ratio: 3, taper: 0.8, filterBits: 8 }), {
+      tableBytes: 8 * MiB,
+    })
+    const [ours, even] = [await lab.run(policy), await lab.run(altered(policy, { filterBits: 8 }))]
+    return {
+      measured: against(ours.blocksPerMiss, even.blocksPerMiss),
+      holds: ours.blocksPerMiss < even.blocksPerMiss,
+    }
   },
 }
 
@@ -75,7 +115,10 @@ export const SIDE_LOG: Claims = {
   'Choosing by hotness and sparseness writes less than by hotness alone': async (lab) => {
     const ours = await lab.run('side-log', 'Zipf 0.99')
     const other = await lab.run(sideLog({ hotnessWeight: 1 }), 'Zipf 0.99')
-    return { measured: against(ours.writeAmp, other.writeAmp), holds: ours.writeAmp < other.writeAmp }
+    return {
+      measured: against(ours.writeAmp, other.writeAmp),
+      holds: ours.writeAmp < other.writeAmp,
+    }
   },
   'A get reads about one block': blocksPerGetAtMost(1.15, 'side-log'),
 }
@@ -84,15 +127,23 @@ export const SKIP: Claims = {
   'At most 0.75× the bytes written': writesAtMost(0.75, 'skip'),
   'Larger buffers write less': async (lab) => {
     const [small, large] = [await lab.run(skip({ buffer: 2 })), await lab.run(skip({ buffer: 12 }))]
-    return { measured: against(large.writeAmp, small.writeAmp), holds: large.writeAmp < small.writeAmp }
+    return {
+      measured: against(large.writeAmp, small.writeAmp),
+      holds: large.writeAmp < small.writeAmp,
+    }
   },
-  'Entries jump two levels or more, and those merges read nothing of what they pass': async (lab) => {
+  'Entries jump two levels or more, and those merges read nothing of what they pass': async (
+    lab,
+  ) => {
     const trial = await lab.run('skip')
     const jumps = trial.observed.merges.filter(({ bypassTo }) => bypassTo !== undefined)
-    const share = sum(mergesOf(trial).map((job) => job.bypassedBytes)) / totalBytes(trial.view.levels)
+    const share =
+      sum(mergesOf(trial).map((job) => job.bypassedBytes)) / totalBytes(trial.view.levels)
     return {
       measured: `${figure(100 * share)}% of the data, in ${jumps.length} merges`,
-      holds: share > 0 && jumps.every((jump) => jump.destinations === 0 && (jump.bypassTo ?? 0) >= jump.from + 2),
+      holds:
+        share > 0 &&
+        jumps.every((jump) => jump.destinations === 0 && (jump.bypassTo ?? 0) >= jump.from + 2),
     }
   },
   'A get reads about one block': blocksPerGetAtMost(1.15, 'skip'),
