@@ -198,10 +198,7 @@ describe('retained keys', () => {
     const [intact, damaged] = [copyOf(directory), copyOf(directory)]
     expect((await openAt(intact)).range().toArray()).toEqual(db.range().toArray())
 
-    const segment = join(
-      damaged,
-      namesIn(damaged).find((name) => name.endsWith('.vlog'))!,
-    )
+    const segment = join(damaged, namesIn(damaged, '.vlog')[0])
     const end = readFileSync(segment).indexOf('overwritten') + 'overwritten'.length
     truncateSync(segment, end)
     expect((await repair(damaged)).repaired).toBe(true)

@@ -43,12 +43,14 @@ export function nodeOf({ lower, upper }: KeyRange, slices: readonly Slice[]): Tr
   const runs: Slice[][] = []
   let run: Slice[] | undefined
   let end = END_OF_KEYS
+  let entries = 0
   for (const slice of slices) {
     if (run && slice.lower >= end) run.push(slice)
     else runs.push((run = [slice]))
     end = slice.upper
+    entries += slice.entries
   }
-  return { lower, upper, slices, runs, bytes: totalBytes(slices) }
+  return { lower, upper, slices, runs, bytes: totalBytes(slices), entries }
 }
 
 /** The index of the node that holds `key`. */
@@ -74,6 +76,14 @@ export function nodesWithData(level: Level | undefined, range: KeyRange): TreeNo
   return nodesIn(level, range).filter((node) => node.slices.some((slice) => overlaps(slice, range)))
 }
 
+export function hasDataIn(level: Level, range: KeyRange): boolean {
+  for (let at = indexAt(level, range.lower); ; at++) {
+    const node = level.nodes[at]
+    if (!node || node.lower >= range.upper) return false
+    if (node.slices.some((slice) => overlaps(slice, range))) return true
+  }
+}
+
 /** The slices of some levels that overlap `range`, newest first. */
 export function slicesIn(levels: readonly Level[], range: KeyRange): Slice[] {
   return levels
@@ -89,7 +99,9 @@ export function levelOf(view: TreeView, slice: Slice): number {
 }
 
 export function slicesOf(nodes: readonly TreeNode[]): Slice[] {
-  return nodes.flatMap((node) => node.slices)
+  const slices: Slice[] = []
+  for (const node of nodes) for (const slice of node.slices) slices.push(slice)
+  return slices
 }
 
 /** Whether a running merge bars a step over `range` on the levels from `top` to `bottom`. */

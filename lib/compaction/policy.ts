@@ -9,6 +9,7 @@ export interface TreeNode extends KeyRange {
   /** The same slices, newest first, in sorted runs: what a seek has to read side by side. */
   readonly runs: readonly (readonly Slice[])[]
   readonly bytes: number
+  readonly entries: number
 }
 
 /** What is left in use of a table. */

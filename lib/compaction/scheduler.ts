@@ -218,7 +218,7 @@ export class Scheduler {
     const plan = this.#policy.plan(this.#view)
     const outcome = this.#submit(plan)
     if (outcome === 'empty') this.#watchdog.checkIdle(this.#view)
-    if (outcome === 'accepted') this.#watchdog.checkBusy(plan.steps)
+    if (outcome === 'accepted') this.#watchdog.checkBusy(plan.steps, this.#view)
     return outcome !== 'empty'
   }
 

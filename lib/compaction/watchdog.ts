@@ -7,8 +7,9 @@ const NEGLECTED_RUNS = 200
 /** Slices side by side cost a read far less than runs do. */
 const SLICES_PER_RUN = 25
 
-/** Reshaping a whole tree takes a few plans, since each may have many edits. */
+/** Reshaping a tree may move each of its tables by itself, and more than once. */
 const MAX_EDITING_PLANS = 2000
+const EDITING_PLANS_PER_TABLE = 8
 
 export function policyFailed({ name }: Policy, cause: unknown): VarveError {
   return invalidArgument(`The compaction policy '${name}' failed: ${messageOf(cause)}`, { cause })
@@ -20,13 +21,13 @@ export class Watchdog {
   #editingPlans = 0
 
   /** The policy has asked for steps. */
-  checkBusy(steps: readonly Pick<Step, 'kind'>[]): void {
-    const startsMerge = steps.some(({ kind }) => kind === 'merge')
-    this.#editingPlans = startsMerge ? 0 : this.#editingPlans + 1
-    if (this.#editingPlans <= MAX_EDITING_PLANS) return
-    this.#editingPlans = 0
+  checkBusy(steps: readonly Pick<Step, 'kind'>[], { tables }: TreeView): void {
+    const plans = steps.some(({ kind }) => kind === 'merge') ? 0 : this.#editingPlans + 1
+    const isTooMany = plans > MAX_EDITING_PLANS + EDITING_PLANS_PER_TABLE * tables.size
+    this.#editingPlans = isTooMany ? 0 : plans
+    if (!isTooMany) return
     throw new Error(
-      `It has made ${MAX_EDITING_PLANS} plans in a row without a merge or a rest. ` +
+      `It has made ${plans} plans in a row without a merge or a rest. ` +
         'Its edits may be undoing one another.',
     )
   }

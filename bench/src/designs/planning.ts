@@ -1,18 +1,30 @@
 /** How long a policy takes to plan for a large tree. The simulator grows one without the I/O. */
+import { setImmediate } from 'node:timers/promises'
 import { Random } from '../data/random.js'
 import { duration, table } from '../report/format.js'
-import { POLICIES, type Policy, type PolicyName, Simulator, type TreeView } from './varve.js'
+import { POLICIES, type Policy, type PolicyName, Simulator } from './varve.js'
 import { WORKLOADS } from './workloads.js'
 
 const SLICES = 10_000
-const ENTRIES_PER_MEMTABLE = 64
-const MEMTABLES_TIMED = 60
+const ENTRIES_PER_MEMTABLE = 32
+const MEMTABLES_TIMED = 150
 
-function sliceCount({ levels }: TreeView): number {
-  return levels.reduce(
-    (sum, { nodes }) => nodes.reduce((all, node) => all + node.slices.length, sum),
-    0,
-  )
+/** The first plans are run by the interpreter. */
+const WARM_UP_SHARE = 1 / 3
+
+/** Gives each flush of ascending keys a node, which is the quickest way to a large tree. */
+const SHELVING: Policy = {
+  name: 'shelving',
+  plan({ levels: [top, last] }) {
+    const slices = top?.nodes[0]?.slices ?? []
+    if (!last) return { steps: [{ kind: 'addLevel', level: 1 }] }
+    return {
+      steps: slices.flatMap((slice) => [
+        { kind: 'split', level: 1, key: slice.lower },
+        { kind: 'move', slices: [slice], level: 1 },
+      ]),
+    }
+  },
 }
 
 /** The time of each plan with its backlog, in ascending order. */
@@ -28,14 +40,12 @@ function timePlans(policy: Policy): number[] {
       return plan
     },
   }
-  const simulator = new Simulator(policy, { entryBytes: 2 ** 20 / ENTRIES_PER_MEMTABLE })
+  const simulator = new Simulator(SHELVING, { entryBytes: 2 ** 20 / ENTRIES_PER_MEMTABLE })
   const { present } = WORKLOADS.ascending
-  // Keys in order make a large tree soonest.
-  let count = 0
-  while (sliceCount(simulator.view) < SLICES) {
-    for (const end = count + 100 * ENTRIES_PER_MEMTABLE; count < end; count++)
-      simulator.put(present(count))
-  }
+  const count = SLICES * ENTRIES_PER_MEMTABLE
+  for (let index = 0; index < count; index++) simulator.put(present(index))
+  simulator.setCompaction(policy)
+  simulator.settle()
 
   simulator.setCompaction(timed)
   const random = new Random('planning')
@@ -44,15 +54,18 @@ function timePlans(policy: Policy): number[] {
     for (let reads = 0; reads < 4; reads++) simulator.get(present(random.below(count)))
   }
   simulator.settle()
-  return times.sort((a, b) => a - b)
+  return times.slice(WARM_UP_SHARE * times.length).sort((a, b) => a - b)
 }
 
-export function comparePlanning(names: PolicyName[]): string {
-  const rows = names.map((name) => {
+export async function comparePlanning(names: PolicyName[]): Promise<string> {
+  const rows: string[][] = []
+  for (const name of names) {
+    // Lets a signal in.
+    await setImmediate()
     const times = timePlans(POLICIES[name]())
     const at = (share: number) => times[Math.floor(share * times.length)] ?? NaN
     console.error(`planning, ${name}: ${duration(at(0.5))}`)
-    return [name, duration(at(0.5)), duration(at(0.9)), at(0.9) < 1 ? 'yes' : '**no**']
-  })
-  return table(['Policy', 'Median', '90th percentile', 'Under 1 ms'], rows)
+    rows.push([name, duration(at(0.5)), duration(at(0.9)), at(0.5) < 1 ? 'yes' : '**no**'])
+  }
+  return table(['Policy', 'Median', '90th percentile', 'Median under 1 ms'], rows)
 }

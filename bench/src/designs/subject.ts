@@ -33,11 +33,15 @@ export async function withStore<T>(
   })
   let failure: Error | undefined
   db.on('error', (error) => (failure ??= error))
+  // An interrupted run removes the directory, which must then have stopped changing.
+  const close = () => db.closeSync()
+  process.prependListener('exit', close)
   try {
     const result = await use(db)
     if (failure) throw failure
     return result
   } finally {
+    process.off('exit', close)
     await db.close()
     rmSync(directory, { recursive: true })
   }

@@ -7,7 +7,7 @@ import { type Database, POLICIES, type PolicyName } from './varve.js'
 import { type Workload, WORKLOADS } from './workloads.js'
 
 const MEMTABLE_BYTES = 2 * MiB
-const COUNT = (200 * MEMTABLE_BYTES) / ENTRY_BYTES
+const COUNT = (100 * MEMTABLE_BYTES) / ENTRY_BYTES
 const READS_PER_WRITE = 19
 const ROWS_PER_SEEK = 20
 
@@ -51,8 +51,8 @@ const LOADS: Record<string, Load> = {
   uniform: writing(WORKLOADS.uniform),
   skewed: writing(WORKLOADS['Zipf 0.99']),
   ascending: writing(WORKLOADS.ascending),
-  'read-heavy': reading(1_500_000, (db, key) => checkValue(key, db.getSync(key))),
-  'scan-heavy': reading(150_000, (db, gte) => {
+  'read-heavy': reading(800_000, (db, key) => checkValue(key, db.getSync(key))),
+  'scan-heavy': reading(100_000, (db, gte) => {
     for (const [key, value] of db.range({ gte, limit: ROWS_PER_SEEK })) checkValue(key, value)
   }),
 }

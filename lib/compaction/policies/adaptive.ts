@@ -8,7 +8,16 @@
  * - Keys that arrive in order are moved to a leaf of their own, and never rewritten.
  * - When writes pause, it merges what may be holding dead versions.
  */
-import { overlaps, slicesIn, totalBytes } from '../geometry'
+import {
+  hasDataIn,
+  indexAt,
+  levelOf,
+  nodeOf,
+  nodesIn,
+  overlaps,
+  slicesIn,
+  totalBytes,
+} from '../geometry'
 import type { Policy, Slice, Step, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, leavesOf, reshapeFamily, splitLeaves } from '../toolkit/family'
@@ -22,12 +31,12 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { baseBytes, choreFor, crowding, moveToOwnNode } from '../toolkit/stacks'
+import { baseBytes, choreFor, crowding, isEmpty, moveToOwnNode, shortlist } from '../toolkit/stacks'
 
 export interface AdaptiveOptions extends FilterOptions {
   /** The most children that a node may have. The default is 24. */
   fanout?: number
-  /** How many runs a node may have where nobody reads. The default is 16. */
+  /** How many runs a node may have where nobody reads. The default is 24. */
   depth?: number
   /** The size at which a leaf is split. The default is two memtables. */
   leafBytes?: number
@@ -36,7 +45,7 @@ export interface AdaptiveOptions extends FilterOptions {
 /** @internal */
 export const ADAPTIVE_DEFAULTS = {
   fanout: 24,
-  depth: 16,
+  depth: 24,
   leafMemtables: 2,
   innerMemtables: 6,
   /** A busy store merges a leaf that has this many times its oldest run stacked on it. */
@@ -68,6 +77,16 @@ interface Overlay {
   entries: number
 }
 
+/** Merging a node's newest `runs`, with what lies over it. At a `gain` of 1, reads have paid for that. */
+interface Offer {
+  node: TreeNode
+  level: number
+  runs: number
+  gain: number
+}
+
+const UNREAD = { gets: 0, seeks: 0 }
+
 class Adaptive implements Design {
   readonly #view: TreeView
   readonly #settings: Settings<typeof SETTINGS>
@@ -86,7 +105,7 @@ class Adaptive implements Design {
   *reshape(): Iterable<Proposal> {
     const { fanout } = this.#settings
     const leafBytes = this.#leafBytes
-    yield splitLeaves(this.#view, (leaf) => baseBytes(leaf) > leafBytes)
+    yield splitLeaves(this.#view, (leaf) => leaf.bytes > leafBytes && baseBytes(leaf) > leafBytes)
     yield* reshapeFamily(this.#view, { fanout, topNodes: fanout, leafBytes })
   }
 
@@ -112,7 +131,8 @@ class Adaptive implements Design {
 
   *spareTime(): Iterable<Proposal> {
     const view = this.#view
-    for (const { node, level } of innerNodes(view)) yield this.#moveIfAlone(node, level)
+    for (const { node, level } of innerNodes(view))
+      if (node.bytes > 0) yield this.#moveIfAlone(node, level)
     if (view.heat.size > 0) yield* this.#mergeForReaders()
     const { filterBits } = this.#settings
     yield* reclaim(view, (node, level) => this.#spill(node, level), { filterBits })
@@ -139,49 +159,50 @@ class Adaptive implements Design {
         (each) =>
           each.tombstones === 0 &&
           4 * each.bytes >= tableBytes &&
-          slicesIn(levels.slice(level + 1), each).length === 0,
+          !levels.slice(level + 1).some((below) => hasDataIn(below, each)),
       )
     return slice ? moveToOwnNode(this.#view, slice, this.#last) : []
   }
 
   /** The run that has been charged most, for its size, is merged with all that lies above it. */
   *#mergeForReaders(): Iterable<Step[]> {
-    const { heat, tableBytes } = this.#view
-    const paidFor: { node: TreeNode; level: number; runs: number; gain: number }[] = []
-    this.#visitAll((node, level, overlay) => {
-      let bytes = overlay.bytes + Math.min(BYTES_PER_JOB, tableBytes / 4)
-      let runs = 0
-      for (const run of node.runs) {
-        let paid = 0
-        for (const slice of run) {
-          const reads = heat.get(slice)
-          if (reads) paid += readCost(reads)
-          bytes += slice.bytes
-        }
-        runs++
-        if (paid >= bytes) paidFor.push({ node, level, runs, gain: paid / bytes })
-      }
-    })
-    for (const { node, level, runs } of paidFor.sort((a, b) => b.gain - a.gain))
+    const view = this.#view
+    // A run has not paid for itself unless one of its slices has.
+    const charged: Slice[] = []
+    view.heat.forEach((reads, slice) => readCost(reads) >= slice.bytes && charged.push(slice))
+    const offers = shortlist(charged, view.heat.size + Math.round(view.mix.gets + view.mix.seeks))
+      .flatMap((slice) => this.#offerFor(slice) ?? [])
+      .filter(({ gain }) => gain >= 1)
+    for (const { node, level, runs } of offers.sort((a, b) => b.gain - a.gain))
       yield this.#mergeColumn(node, level, runs)
+  }
+
+  #offerFor(slice: Slice): Offer | undefined {
+    const view = this.#view
+    const level = levelOf(view, slice)
+    const [node] = nodesIn(view.levels[level], slice)
+    if (!node) return undefined
+    const runs = 1 + node.runs.findIndex((run) => run.includes(slice))
+    let paid = 0
+    for (const each of node.runs[runs - 1] ?? []) paid += readCost(view.heat.get(each) ?? UNREAD)
+    const bytes = this.#overlayOf(node, level).bytes + totalBytes(node.runs.slice(0, runs).flat())
+    return {
+      node,
+      level,
+      runs,
+      gain: paid / (bytes + Math.min(BYTES_PER_JOB, view.tableBytes / 4)),
+    }
   }
 
   /** What lies over a leaf may all be overwrites, of larger values too. */
   *#tidy(): Iterable<Step[]> {
-    const untidy: TreeNode[] = []
-    this.#visitAll((node, level, overlay) => {
-      if (level < this.#last) return
-      const base = node.runs.at(-1) ?? []
-      const isStacked = (above: number, total: number, oldest: number) =>
-        above + total - oldest > MAX_STACKED_WHEN_QUIET * oldest
-      if (
-        isStacked(overlay.bytes, node.bytes, totalBytes(base)) ||
-        isStacked(overlay.entries, totalEntries(node.slices), totalEntries(base))
-      ) {
-        untidy.push(node)
+    for (const parent of this.#view.levels[this.#last - 1]?.nodes ?? []) {
+      let overlay: Overlay | undefined
+      for (const leaf of childrenOf(this.#view, parent, this.#last - 1)) {
+        overlay ??= this.#overlayOf(leaf, this.#last)
+        if (isUntidy(leaf, overlay)) yield this.#mergeColumn(leaf, this.#last, leaf.runs.length)
       }
-    })
-    for (const leaf of untidy) yield this.#mergeColumn(leaf, this.#last, leaf.runs.length)
+    }
   }
 
   /** Merges the newest `runs` of a node with what lies over it, unless that is one run already. */
@@ -201,24 +222,27 @@ class Adaptive implements Design {
     return [{ kind: 'merge', slices, level, filterBits: this.#settings.filterBits }]
   }
 
-  /** Each node's contents are taken to lie over its children evenly. */
-  #visitAll(visit: (node: TreeNode, level: number, overlay: Overlay) => void): void {
-    const descend = (node: TreeNode, level: number, overlay: Overlay) => {
-      visit(node, level, overlay)
-      if (level === this.#last) return
-      const children = childrenOf(this.#view, node, level)
-      const each = {
-        bytes: (overlay.bytes + node.bytes) / children.length,
-        entries: (overlay.entries + totalEntries(node.slices)) / children.length,
-      }
-      for (const child of children) descend(child, level + 1, each)
+  /** Each ancestor's contents are taken to lie evenly over the nodes of `level` in its range. */
+  #overlayOf(node: TreeNode, level: number): Overlay {
+    const { levels } = this.#view
+    const own = levels[level] ?? { nodes: [] }
+    const overlay = { bytes: 0, entries: 0 }
+    for (const above of levels.slice(0, level)) {
+      const ancestor = above.nodes[indexAt(above, node.lower)]
+      if (!ancestor || isEmpty(ancestor)) continue
+      const covered = indexAt(own, ancestor.upper) - indexAt(own, ancestor.lower)
+      overlay.bytes += ancestor.bytes / covered
+      overlay.entries += ancestor.entries / covered
     }
-    for (const node of this.#view.levels[0]?.nodes ?? []) descend(node, 0, { bytes: 0, entries: 0 })
+    return overlay
   }
 }
 
-function totalEntries(slices: readonly Slice[]): number {
-  let entries = 0
-  for (const slice of slices) entries += slice.entries
-  return entries
+function isUntidy(leaf: TreeNode, overlay: Overlay): boolean {
+  const base = leaf.runs.length > 1 ? nodeOf(leaf, leaf.runs.at(-1) ?? []) : leaf
+  const allowed = 1 + MAX_STACKED_WHEN_QUIET
+  return (
+    leaf.bytes + overlay.bytes > allowed * base.bytes ||
+    leaf.entries + overlay.entries > allowed * base.entries
+  )
 }

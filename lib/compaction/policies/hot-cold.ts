@@ -22,7 +22,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { baseBytes, choreFor, crowding } from '../toolkit/stacks'
+import { baseBytes, choreFor, crowding, stacksOn } from '../toolkit/stacks'
 
 export interface HotColdOptions extends FilterOptions {
   /** 'auto', the default, separates while the view's skew is at least `skew`. */
@@ -81,28 +81,28 @@ class HotCold implements Design {
   chores(): Chore[] {
     const { levels, memtableBytes } = this.#view
     const { depth } = this.#settings
-    return levels.slice(TOP, LAST).flatMap(({ nodes }, level) =>
-      nodes.flatMap((node) => {
+    const chores: Chore[] = []
+    for (const [level, { nodes }] of levels.slice(TOP, LAST).entries()) {
+      const maxRuns = level === COLD ? 2 * depth : depth
+      for (const node of nodes) {
         const byBytes = level === TOP ? node.bytes / (depth * memtableBytes) : 0
-        const load = Math.max(
-          byBytes,
-          crowding(this.#view, node, level === COLD ? 2 * depth : depth),
+        const load = Math.max(byBytes, crowding(this.#view, node, maxRuns))
+        if (load < 1) continue
+        chores.push(
+          choreFor(node, load, () =>
+            level === COLD ? this.#mergeCold(node) : this.#sift(node, level),
+          ),
         )
-        if (load < 1) return []
-        return choreFor(node, load, () =>
-          level === COLD ? this.#mergeCold(node) : this.#sift(node, level),
-        )
-      }),
-    )
+      }
+    }
+    return chores
   }
 
   *spareTime(): Iterable<Proposal> {
     const view = this.#view
     const { filterBits } = this.#settings
     yield* reclaim(view, (node) => this.#merge(node, TOP, LAST), { filterBits })
-    // Another policy may have left stacks on the last level.
-    for (const node of view.levels[LAST]?.nodes ?? [])
-      if (crowding(view, node, 2) >= 1) yield this.#merge(node, COLD, LAST)
+    for (const node of stacksOn(view, LAST)) yield this.#merge(node, COLD, LAST)
   }
 
   /**

@@ -9,7 +9,7 @@ import { keysAt } from '../distribution'
 import { hull, indexAt, intersection, overlaps, totalBytes } from '../geometry'
 import type { Plan, Policy, Slice, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
-import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
+import { childrenAt, childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { reclaim } from '../toolkit/reclaim'
 import {
   filterBits,
@@ -18,7 +18,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { crowding, inTheWay, mostBy } from '../toolkit/stacks'
+import { crowding, inTheWay, mostBy, stacksOn } from '../toolkit/stacks'
 
 export interface NestedOptions extends FilterOptions {
   /** The most children that a node may have. The default is 4. */
@@ -68,12 +68,9 @@ class Nested implements Design {
     if (view.merges.length > 0) return
     const { filterBits } = this.#settings
     yield* reclaim(view, (node, level) => this.#flush(node, level), { filterBits })
-    // Another policy may have left stacks where this one has single runs.
-    for (const [level, { nodes }] of view.levels.entries()) {
-      for (const node of level > 0 ? nodes : []) {
-        if (node.runs.length > 1 || crowding(view, node, MAX_ROOT_RUNS) >= 1)
-          yield [{ kind: 'merge', slices: node.slices, level, filterBits }]
-      }
+    for (let level = 1; level <= this.#last; level++) {
+      for (const { slices } of stacksOn(view, level))
+        yield [{ kind: 'merge', slices, level, filterBits }]
     }
   }
 
@@ -88,11 +85,10 @@ class Nested implements Design {
       yield (parent && this.#flushLargestChild(parent, level)) ?? { steps: [], state: '' }
     }
     // Splits, and trees that other policies have shaped, can take siblings past their joint bound.
-    for (const { node, level } of innerNodes(view)) {
-      if (level + 1 === this.#last) continue
-      const children = childrenOf(view, node, level)
-      if (totalBytes(children) > (children.length + 1) * this.#runBytes)
-        yield this.#flushLargestChild(node, level) ?? []
+    for (const parent of innerNodes(view)) {
+      if (parent.level + 1 === this.#last) continue
+      if (totalBytes(childrenAt(view, parent)) > (parent.childCount + 1) * this.#runBytes)
+        yield this.#flushLargestChild(parent.node, parent.level) ?? []
     }
     if (root.bytes >= this.#runBytes || crowding(view, root, MAX_ROOT_RUNS) >= 1)
       yield this.#flush(root, 0)

@@ -16,7 +16,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { choreFor, crowding } from '../toolkit/stacks'
+import { choreFor, crowding, stacksOn } from '../toolkit/stacks'
 
 export interface PartitionedOptions extends FilterOptions {
   /** The size at which a partition is split. The default is four memtables. */
@@ -49,22 +49,24 @@ class Partitioned implements Design {
   }
 
   chores(): Chore[] {
-    return (this.#view.levels[0]?.nodes ?? []).flatMap((top) => {
-      const byBytes = top.bytes / this.#partitionBytes
-      const load = Math.max(byBytes, crowding(this.#view, top, this.#settings.depth))
-      return load >= 1 ? choreFor(top, load, () => this.#cascade(partitionOf(this.#view, top))) : []
-    })
+    const chores: Chore[] = []
+    for (const top of this.#view.levels[0]?.nodes ?? []) {
+      const load = Math.max(
+        top.bytes / this.#partitionBytes,
+        crowding(this.#view, top, this.#settings.depth),
+      )
+      if (load >= 1)
+        chores.push(choreFor(top, load, () => this.#cascade(partitionOf(this.#view, top))))
+    }
+    return chores
   }
 
   *spareTime(): Iterable<Proposal> {
     const view = this.#view
     const { filterBits } = this.#settings
     yield* reclaim(view, (node) => this.#merge(partitionOf(view, node), LAST), { filterBits })
-    // Another policy may have left stacks where this one has single runs.
-    for (const { nodes } of view.levels.slice(MIDDLE)) {
-      for (const node of nodes)
-        if (crowding(view, node, 2) >= 1) yield this.#merge(partitionOf(view, node), LAST)
-    }
+    for (const node of [...stacksOn(view, MIDDLE), ...stacksOn(view, LAST)])
+      yield this.#merge(partitionOf(view, node), LAST)
   }
 
   #cascade(partition: Partition): Step[] {

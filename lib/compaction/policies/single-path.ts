@@ -18,7 +18,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { choreFor, crowding, inTheWay, mostBy } from '../toolkit/stacks'
+import { choreFor, crowding, inTheWay, mostBy, stacksOn } from '../toolkit/stacks'
 
 export interface SinglePathOptions extends FilterOptions {
   /** The most children that a node may have. The default is 8. */
@@ -53,23 +53,25 @@ class SinglePath implements Design {
 
   /** The deepest goes first, so that a batch finishes its path before the next one starts. */
   chores(): Chore[] {
-    return innerNodes(this.#view).flatMap(({ node, level }): Chore | [] => {
-      const overdueBytes = this.#overflow(node, level)
-      if (overdueBytes > 0)
-        return { load: 2 + level, overdueBytes, propose: () => [this.#drain(node, level)] }
+    const chores: Chore[] = []
+    for (const { node, level, childCount } of innerNodes(this.#view)) {
+      const overdueBytes = this.#overflow(node, childCount)
       // Flushes stack up in the root, and a cold bucket may never be drained.
       const load = this.#crowding(node)
-      return load >= 1 ? choreFor(node, load, () => this.#rewrite(node, level)) : []
-    })
+      if (overdueBytes > 0)
+        chores.push({ load: 2 + level, overdueBytes, propose: () => [this.#drain(node, level)] })
+      else if (load >= 1) chores.push(choreFor(node, load, () => this.#rewrite(node, level)))
+    }
+    return chores
   }
 
   *spareTime(): Iterable<Proposal> {
     const view = this.#view
     const { filterBits } = this.#settings
     yield* reclaim(view, (node, level) => this.#drainDeletes(node, level), { filterBits })
-    // Another policy may have left stacks where this one has single runs.
-    for (const [level, { nodes }] of view.levels.entries()) {
-      for (const node of level > 0 ? nodes : [])
+    for (let level = 1; level < view.levels.length; level++) {
+      // A table for each bucket is as it should be.
+      for (const node of stacksOn(view, level))
         if (node.runs.length > 1 || this.#crowding(node) >= 1) yield this.#rewrite(node, level)
     }
   }
@@ -79,16 +81,15 @@ class SinglePath implements Design {
   }
 
   /** Over this bound the fullest bucket holds at least the excess, so one step restores it. */
-  #overflow(node: TreeNode, level: number): number {
-    if (node.slices.length === 0 || level === this.#view.levels.length - 1) return 0
-    return node.bytes - (childrenOf(this.#view, node, level).length - 1) * this.#batchBytes
+  #overflow(node: TreeNode, childCount: number): number {
+    return childCount === 0 ? 0 : node.bytes - (childCount - 1) * this.#batchBytes
   }
 
   #drain(node: TreeNode, level: number): Step[] {
     const view = this.#view
     const bucketBytes = (child: KeyRange) => bytesIn(view, node.slices, child)
     const child = mostBy(childrenOf(view, node, level), bucketBytes)
-    if (!child || this.#overflow(child, level + 1) > 0) return []
+    if (!child || this.#overflow(child, childrenOf(view, child, level + 1).length) > 0) return []
     const share = this.#batchBytes / bucketBytes(child)
     const [upper = child.upper] = share < 1 ? keysAt(view, node.slices, [share], child) : []
     return this.#pass(node, level, child, upper)

@@ -259,7 +259,7 @@ export class Simulator {
         if (steps.length === 0 && state === this.#state) return this.#watchdog.checkIdle(view)
         this.#tree.submit(steps)
         this.#state = state
-        this.#watchdog.checkBusy(steps)
+        this.#watchdog.checkBusy(steps, view)
       }
     })
   }

@@ -29,6 +29,7 @@ export class SimulatedTree {
   levels: readonly Level[] = []
   jobs: readonly Job[] = []
   #named: readonly NamedLevel[] = []
+  #hasHadDeletes = false
 
   constructor() {
     this.#commit([emptyLevel()])
@@ -44,6 +45,7 @@ export class SimulatedTree {
     const layout = { cuts: [], boundaries: draft.boundariesIn(0, ALL_KEYS), tableBytes: Infinity }
     const slices = this.tables.write(entries, layout, time)
     draft.put(slices, 0)
+    this.#hasHadDeletes ||= slices.some((slice) => slice.tombstones > 0)
     this.#commit(draft.levels)
     return totalBytes(slices)
   }
@@ -105,6 +107,7 @@ export class SimulatedTree {
 
   garbage(): ReadonlyMap<Slice, Garbage> {
     const found = new Map<Slice, Garbage>()
+    if (!this.#hasHadDeletes) return found
     for (const [level, { nodes }] of this.levels.entries()) {
       for (const { slices } of nodes) {
         for (const [at, slice] of slices.entries())

@@ -4,7 +4,7 @@
  */
 import { indexAt, nodesIn } from '../geometry'
 import type { KeyRange, Level, Step, TreeNode, TreeView } from '../policy'
-import { foldLevel, joinPairs, middleOf, splitAt } from './stacks'
+import { foldLevel, isEmpty, joinPairs, middleOf, splitAt } from './stacks'
 
 export interface FamilyShape {
   /** The most children that a node may have. */
@@ -18,12 +18,42 @@ export function childrenOf(view: TreeView, node: KeyRange, level: number): TreeN
   return nodesIn(view.levels[level + 1], node)
 }
 
-/** Every node above the leaves, with its level. The deepest come first. */
-export function innerNodes(view: TreeView): { node: TreeNode; level: number }[] {
-  return view.levels
-    .slice(0, -1)
-    .flatMap(({ nodes }, level) => nodes.map((node) => ({ node, level })))
-    .reverse()
+export interface InnerNode {
+  readonly node: TreeNode
+  readonly level: number
+  /** The index of the node of the next level that holds its first key. */
+  readonly firstChild: number
+  readonly childCount: number
+}
+
+/** Most levels are the same from one plan to the next. */
+const knownParents = new WeakMap<Level, { below: Level; parents: InnerNode[] }>()
+
+function parentsOn({ levels }: TreeView, level: number): readonly InnerNode[] {
+  const [above, below] = levels.slice(level)
+  if (!above || !below) return []
+  const known = knownParents.get(above)
+  if (known?.below === below && known.parents[0]?.level === level) return known.parents
+  let next = 0
+  const parents = above.nodes.map((node) => {
+    const firstChild = next
+    while (next < below.nodes.length && (below.nodes[next]?.upper ?? '') <= node.upper) next++
+    return { node, level, firstChild, childCount: next - firstChild }
+  })
+  knownParents.set(above, { below, parents })
+  return parents
+}
+
+/** Every node above the leaves. The deepest come first. */
+export function innerNodes(view: TreeView): InnerNode[] {
+  return ([] as InnerNode[]).concat(
+    ...view.levels.map((_, level) => parentsOn(view, level)).reverse(),
+  )
+}
+
+export function childrenAt(view: TreeView, parent: InnerNode): TreeNode[] {
+  const { level, firstChild, childCount } = parent
+  return view.levels[level + 1]?.nodes.slice(firstChild, firstChild + childCount) ?? []
 }
 
 export function leavesOf(view: TreeView): readonly TreeNode[] {
@@ -44,8 +74,7 @@ export function* reshapeFamily(view: TreeView, shape: FamilyShape): Iterable<Ste
   const { levels } = view
   if (levels.length < 2) yield [{ kind: 'addLevel', level: 1 }]
   for (const [index, level] of levels.entries()) {
-    const below = levels[index + 1]
-    if (below) yield* reshapeInner(index, level, below, levels[index - 1], shape.fanout)
+    if (index < levels.length - 1) yield* reshapeInner(view, index, shape.fanout)
     else yield joinLeaves(index, level, levels[index - 1], shape.leafBytes)
   }
   const [top = 0, second = 0] = levels.map(({ nodes }) => nodes.length)
@@ -53,38 +82,32 @@ export function* reshapeFamily(view: TreeView, shape: FamilyShape): Iterable<Ste
   if (levels.length > 2 && second <= Math.max(1, shape.topNodes / 2)) yield foldLevel(view, 0)
 }
 
-function* reshapeInner(
-  index: number,
-  { nodes }: Level,
-  below: Level,
-  above: Level | undefined,
-  fanout: number,
-): Iterable<Step[]> {
-  const firsts = nodes.map((node) => indexAt(below, node.lower))
-  const lowerOf = (at: number | undefined) => below.nodes[at ?? 0]?.lower
-  const childCount = (at: number) => (firsts[at + 1] ?? below.nodes.length) - (firsts[at] ?? 0)
-  const straddled = nodes.filter((node, at) => lowerOf(firsts[at]) !== node.lower)
+function* reshapeInner(view: TreeView, level: number, fanout: number): Iterable<Step[]> {
+  const parents = parentsOn(view, level)
+  const lowerOf = (child: number) => view.levels[level + 1]?.nodes[child]?.lower
+  const straddled = parents.filter(({ node, firstChild }) => lowerOf(firstChild) !== node.lower)
   yield splitAt(
-    index + 1,
-    straddled.map((node) => node.lower),
+    level + 1,
+    straddled.map(({ node }) => node.lower),
   )
+  const wide = parents.filter(({ childCount }) => childCount > fanout)
   yield splitAt(
-    index,
-    firsts.map((first, at) =>
-      childCount(at) > fanout ? lowerOf(first + (childCount(at) >>> 1)) : undefined,
-    ),
+    level,
+    wide.map(({ firstChild, childCount }) => lowerOf(firstChild + (childCount >>> 1))),
   )
+  const childCount = (at: number) => parents[at]?.childCount ?? 0
   yield joinPairs(
-    index,
-    nodes,
+    level,
+    view.levels[level]?.nodes ?? [],
     (_, right, at) =>
-      childCount(at - 1) + childCount(at) <= fanout / 2 + 1 && hasElder(right, above),
+      childCount(at - 1) + childCount(at) <= fanout / 2 + 1 &&
+      hasElder(right, view.levels[level - 1]),
   )
 }
 
 function joinLeaves(index: number, { nodes }: Level, above: Level | undefined, bytes: number) {
   return joinPairs(index, nodes, (left, right) => {
-    const hasEmpty = left.slices.length === 0 || right.slices.length === 0
+    const hasEmpty = isEmpty(left) || isEmpty(right)
     return (hasEmpty || left.bytes + right.bytes <= bytes / 4) && hasElder(right, above)
   })
 }

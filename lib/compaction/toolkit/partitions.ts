@@ -1,5 +1,5 @@
 /** The shape in which every level has the same boundaries, so that each range is a tree of its own. */
-import { indexAt, totalBytes } from '../geometry'
+import { indexAt } from '../geometry'
 import type { Step, TreeNode, TreeView } from '../policy'
 import { foldLevel, joinPairs, middleOf, splitAt } from './stacks'
 
@@ -32,7 +32,8 @@ export function* reshapePartitions(
       full.map((node) => middleOf(view, node)),
     ),
   )
-  const bytesAt = (at: number) => totalBytes(levels.flatMap(({ nodes }) => nodes[at] ?? []))
+  const bytesAt = (at: number) =>
+    levels.reduce((sum, { nodes }) => sum + (nodes[at]?.bytes ?? 0), 0)
   yield onEveryLevel(
     joinPairs(
       0,
@@ -43,15 +44,22 @@ export function* reshapePartitions(
   )
 }
 
+/** Most levels are the same from one plan to the next. */
+const alignedWith = new WeakMap<readonly TreeNode[], readonly TreeNode[]>()
+
+function isAligned(nodes: readonly TreeNode[], wanted: readonly TreeNode[]): boolean {
+  if (alignedWith.get(nodes) === wanted) return true
+  if (nodes.length !== wanted.length || nodes.some(({ lower }, at) => lower !== wanted[at]?.lower))
+    return false
+  alignedWith.set(nodes, wanted)
+  return true
+}
+
 /** The last level's boundaries win: the others gain those that they lack, and lose the rest. */
 function align({ levels }: TreeView): Step[] {
   const wanted = levels.at(-1)?.nodes ?? []
   return levels.slice(0, -1).flatMap(({ nodes }, level): Step[] => {
-    if (
-      nodes.length === wanted.length &&
-      nodes.every(({ lower }, at) => lower === wanted[at]?.lower)
-    )
-      return []
+    if (isAligned(nodes, wanted)) return []
     const has = new Set(nodes.map(({ lower }) => lower))
     const missing = wanted.map(({ lower }) => lower).filter((key) => !has.delete(key))
     return [

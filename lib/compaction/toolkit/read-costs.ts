@@ -2,11 +2,10 @@ import type { Heat } from '../policy'
 
 /**
  * Merging this many bytes takes about as long as a read spends on one more run: a filter probe for
- * a get, and a search and a block for a seek. They are rounded up, because the reader waits and the
- * merge has a thread of its own.
+ * a get, and a search and a block for a seek. Both are for tables that are in memory.
  */
-const BYTES_PER_GET = 64
-const BYTES_PER_SEEK = 2048
+const BYTES_PER_GET = 24
+const BYTES_PER_SEEK = 1024
 
 /** What passing through runs has cost some reads, in bytes merged. */
 export function readCost({ gets, seeks }: Heat): number {

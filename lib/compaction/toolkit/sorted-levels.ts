@@ -3,7 +3,7 @@ import type { KeyRange, Level, Step, TreeNode, TreeView } from '../policy'
 import type { Chore, Design, Proposal } from './design'
 import { loadOf, type Sizing } from './ladder'
 import { reclaim } from './reclaim'
-import { crowding, joinEmptyNodes, joinPairs, moveToOwnNode, shortlist } from './stacks'
+import { crowding, joinEmptyNodes, joinPairs, moveToOwnNode, shortlist, stacksOn } from './stacks'
 
 /** The top level is split so that no merge from it rewrites more than this many tables. */
 const MAX_TABLES_UNDER_TOP_NODE = 8
@@ -54,12 +54,9 @@ export abstract class SortedLevels implements Design {
 
   *spareTime(): Iterable<Proposal> {
     yield* reclaim(this.view, (node, level) => this.#drain(node, level), this.output(this.last))
-    // Another policy may have left stacks where this one has none.
-    for (const [level, { nodes }] of this.view.levels.entries()) {
-      if (level === 0) continue
-      const maxRuns = this.maxRuns(level)
-      for (const node of nodes) {
-        if (node.slices.length > 1 && crowding(this.view, node, maxRuns + 1) >= 1)
+    for (let level = 1; level <= this.last; level++) {
+      for (const node of stacksOn(this.view, level)) {
+        if (crowding(this.view, node, this.maxRuns(level) + 1) >= 1)
           yield [{ kind: 'merge', slices: node.slices, level, ...this.output(level) }]
       }
     }
@@ -70,7 +67,6 @@ export abstract class SortedLevels implements Design {
   }
 
   /** How many runs a node of a level below the top may keep. */
-  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- subclasses use it
   protected maxRuns(_level: number): number {
     return 1
   }

@@ -10,6 +10,11 @@ const SCRAPS_PER_RUN = 4
 /** The most candidates that a choice compares, so that its cost does not grow with the tree. */
 const SHORTLIST = 64
 
+/** Asks the cheap question first, since this is asked of every node in every plan. */
+export function isEmpty(node: TreeNode): boolean {
+  return node.bytes === 0 && node.slices.length === 0
+}
+
 /** The bytes of its oldest run. */
 export function baseBytes(node: TreeNode): number {
   return totalBytes(node.runs.at(-1) ?? [])
@@ -19,6 +24,19 @@ export function baseBytes(node: TreeNode): number {
 export function crowding(view: TreeView, node: TreeNode, maxRuns: number): number {
   const scraps = node.slices.length - (2 * node.bytes) / view.tableBytes
   return Math.max(node.runs.length, scraps / SCRAPS_PER_RUN) / maxRuns
+}
+
+/** Most levels are the same from one plan to the next. */
+const knownStacks = new WeakMap<Level, readonly TreeNode[]>()
+
+/** The nodes of a level that are more than one plain run, as another policy may have left them. */
+export function stacksOn(view: TreeView, index: number): readonly TreeNode[] {
+  const level = view.levels[index]
+  if (!level) return []
+  const stacks =
+    knownStacks.get(level) ?? level.nodes.filter((node) => crowding(view, node, 2) >= 1)
+  knownStacks.set(level, stacks)
+  return stacks
 }
 
 /** For a node that is due at a `load` of 1. What has arrived since then is overdue. */
@@ -58,7 +76,7 @@ export function inTheWay(nodes: readonly TreeNode[], reach: KeyRange): Slice[] {
 }
 
 export function splitAt(level: number, keys: readonly (string | undefined)[]): Step[] {
-  return keys.flatMap((key) => (key === undefined ? [] : { kind: 'split', level, key }))
+  return keys.filter((key) => key !== undefined).map((key) => ({ kind: 'split', level, key }))
 }
 
 /** Joins the pairs of neighbours that `fit`. No node is in two pairs, so each is judged as it is. */
@@ -69,7 +87,8 @@ export function joinPairs(
 ): Step[] {
   const steps: Step[] = []
   for (let at = 1; at < nodes.length; at++) {
-    const [left, right] = [nodes[at - 1], nodes[at]]
+    const left = nodes[at - 1]
+    const right = nodes[at]
     if (!left || !right || !fit(left, right, at)) continue
     steps.push({ kind: 'join', level, key: right.lower })
     at++
@@ -80,7 +99,7 @@ export function joinPairs(
 export function joinEmptyNodes(level: number, { nodes }: Level): Step[] {
   const steps: Step[] = []
   for (const node of nodes) {
-    if (node.slices.length > 0 || nodes.length === 1) continue
+    if (!isEmpty(node) || nodes.length === 1) continue
     steps.push({ kind: 'join', level, key: node === nodes[0] ? node.upper : node.lower })
   }
   return steps
