@@ -1,4 +1,6 @@
-/** That each policy has its paper's mechanism. The simulator is exact, so these figures never vary. */
+/**
+ * That each policy has its paper's mechanism. The simulator is exact, so these figures never vary.
+ */
 import {
   append,
   bytesIn,

@@ -1,4 +1,6 @@
-/** What every policy must do, on the simulator: it throws if a step is refused or a plan never ends. */
+/**
+ * What every policy must do, on the simulator: it throws if a step is refused or a plan never ends.
+ */
 import { POLICIES, type Simulator } from 'varve/policies'
 import { describe, expect, test } from 'vitest'
 import { expectThrow } from './support/errors'

@@ -9,7 +9,9 @@ const BYTES_PER_READ = 128
 /** Everything is halved whenever it adds up to the work of filling this many memtables. */
 const MEMTABLES_REMEMBERED = 8
 
-/** Keeps the recent mix of work. It fades by work done and not by time, so a pause changes nothing. */
+/**
+ * Keeps the recent mix of work. It fades by work done and not by time, so a pause changes nothing.
+ */
 export class MixMeter {
   work: Work = { gets: 0, seeks: 0, writtenBytes: 0 }
   readonly #maxReads: number

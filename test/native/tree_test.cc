@@ -64,8 +64,10 @@ TEST_F(TreeTest, RefusesStepsWithTheReason) {
       {"move together overlap", MoveStep{Tables({2, 1}), 1}},
       {"no level 3", MoveStep{Tables({1}), 3}},
       {"no level 4", AddLevelStep{4}},
-      {"no slice 999", MoveStep{{{999}, {}}, 1}},
+      {"no slice 999", MoveStep{{{{999, "b"}}, {}}, 1}},
       {"selects nothing", MoveStep{Tables({1}, {"z", ""}), 1}},
+      {"bypass", MergeStep{Tables({1}), 1, {}, BypassRule{1, 2}}},
+      {"bypass", MergeStep{Tables({1}), 1, {}, BypassRule{3, 2}}},
       {"not empty", RemoveLevelStep{0}},
   };
   for (const auto& [reason, step] : cases) {
@@ -91,6 +93,21 @@ TEST_F(TreeTest, AMergeReservesItsRangeAndLandsBelowNewerData) {
   Must(InstallMerge(*merges_.at(0), {{output}, {}}, tree_));
   EXPECT_EQ(SearchOrder("b"), "3/4//");
   EXPECT_EQ(SearchOrder("y"), "32//1/");
+}
+
+TEST_F(TreeTest, ABypassKnowsWhatIsInItsWayAndLandsBelowIt) {
+  ASSERT_EQ(Apply({MoveStep{Tables({1}), 1}, MergeStep{Tables({2}), 1, {}, BypassRule{2, 2}}}), "");
+  const Merge& merge = *merges_.at(0);
+  ASSERT_EQ(merge.bypass.value().barriers.size(), 1);
+  EXPECT_EQ(merge.bypass.value().barriers[0].table->number(), 1);
+  EXPECT_NE(Apply({RemoveLevelStep{2}}).find("reserved"), Bytes::npos);
+  ASSERT_EQ(Apply({SplitStep{1, "m"}}), "");
+
+  const Slice stays = WholeTable(factory_.Build({{"b", "", 2}}));
+  const Slice passes = WholeTable(factory_.Build({{"c", "", 2}}));
+  Must(InstallMerge(merge, {{stays}, {passes}}, tree_));
+  EXPECT_EQ(SearchOrder("b"), "3/41//");
+  EXPECT_EQ(SearchOrder("c"), "3/1/5/");
 }
 
 TEST_F(TreeTest, NoAcceptedStepsReorderOrLoseVersions) {

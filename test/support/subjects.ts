@@ -1,7 +1,7 @@
 /**
- * What the simulated model, crash, fault and damage tests run on. A feature joins all of
- * them with one entry here, and a policy with one in ./policies.ts: its `options`, and any `operations` of its own. A `stride` keeps
- * it quick, and each seed then tries other points.
+ * What the simulated model, crash, fault and damage tests run on. A feature joins all of them with
+ * one entry here, and a policy with one in ./policies.ts: its `options`, and any `operations` of
+ * its own. A `stride` keeps it quick, and each seed then tries other points.
  */
 import type { OpenOptions } from 'varve'
 import { leveled } from 'varve/policies'

@@ -97,8 +97,10 @@ function checkWorkload(workload: unknown): Required<Workload> {
 type Candidate = Pick<Advice, 'policy' | 'options'> & { shape: Shape }
 
 function* candidates(data: number, fill: number, ascending: boolean): Iterable<Candidate> {
-  if (ascending)
-    return yield { policy: 'adaptive', options: {}, shape: { writeAmp: 1, runs: 1, above: 0 } }
+  if (ascending) {
+    yield { policy: 'adaptive', options: {}, shape: { writeAmp: 1, runs: 1, above: 0 } }
+    return
+  }
   // It finds its own depth, so that is no option to give it.
   for (let depth = ADAPTIVE_DEFAULTS.depth; depth >= 2; depth--)
     yield { policy: 'adaptive', options: {}, shape: stackedShape(data, fill, depth) }

@@ -3,8 +3,8 @@
  * to let that stack up:
  *
  * - Where only writes come, slices stack and spill, and each byte is written about once a level.
- * - Where reads come, a stack is merged once it has cost them as much as merging it will. That is
- *   never more than twice the cost of the best choice, whatever the reads do next.
+ * - Where reads come, a stack is merged once it has cost them as much as merging it will. That
+ *   needs no guess at what the reads do next.
  * - Keys that arrive in order are moved to a leaf of their own, and never rewritten.
  * - When writes pause, it merges what may be holding dead versions.
  */
@@ -77,7 +77,7 @@ interface Overlay {
   entries: number
 }
 
-/** Merging a node's newest `runs`, with what lies over it. At a `gain` of 1, reads have paid for that. */
+/** To merge a node's newest `runs` with what lies over it. Reads have paid at a `gain` of 1. */
 interface Offer {
   node: TreeNode
   level: number

@@ -10,7 +10,7 @@ import { dividers, keysAt } from '../distribution'
 import { MIN_TABLE_BYTES } from '../steps'
 import type { Level, Policy, Step, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
-import { Ladder, loadOf } from '../toolkit/ladder'
+import { Ladder, overBudget } from '../toolkit/ladder'
 import { reclaim } from '../toolkit/reclaim'
 import {
   filterBits,
@@ -107,10 +107,9 @@ class Append implements Design {
           )
       }
       if (isLast) break
-      const budget = this.#ladder.budget(index)
-      const load = loadOf(level.bytes, budget)
-      const overdueBytes = Math.max(0, level.bytes - budget)
-      if (load >= 1) chores.push({ load, overdueBytes, propose: () => this.#relieve(index, level) })
+      chores.push(
+        ...overBudget(level, this.#ladder.budget(index), () => this.#relieve(index, level)),
+      )
     }
     return chores
   }
@@ -149,7 +148,9 @@ class Append implements Design {
     ]
   }
 
-  /** Above the last level an emptied node keeps its range, so its boundaries are drawn beforehand. */
+  /**
+   * Above the last level an emptied node keeps its range, so its boundaries are drawn beforehand.
+   */
   #divide(node: TreeNode, level: number): Step[] {
     const merge = { kind: 'merge', slices: node.slices, level } as const
     if (level === this.#last) return [{ ...merge, ...this.#dividedOutput() }]
@@ -172,7 +173,9 @@ class Append implements Design {
   }
 }
 
-/** The mean size of its segments. An empty node's is not known, and counts as too high to relieve. */
+/**
+ * The mean size of its segments. An empty node's is not known, and counts as too high to relieve.
+ */
 function fillRate(node: TreeNode | undefined): number {
   return node && node.runs.length > 0 ? node.bytes / node.runs.length : Infinity
 }

@@ -7,7 +7,7 @@
  */
 import type { Level, Policy, Slice, Step, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
-import { Ladder, loadOf } from '../toolkit/ladder'
+import { Ladder, overBudget } from '../toolkit/ladder'
 import { readCost } from '../toolkit/read-costs'
 import { reclaim } from '../toolkit/reclaim'
 import { filterBits, type FilterOptions, integer, number, type Settings } from '../toolkit/settings'
@@ -24,7 +24,9 @@ import {
 export interface LinkMergeOptions extends FilterOptions {
   /** The most by which a level may outgrow the one above it. The default is 10. */
   ratio?: number
-  /** How many links a table takes before it is merged, when there are only reads. The default is 2. */
+  /**
+   * How many links a table takes before it is merged, when there are only reads. The default is 2.
+   */
   minLinks?: number
   /** The same when there are only writes. The default is 10. */
   maxLinks?: number
@@ -77,10 +79,7 @@ class LinkMerge implements Design {
         if (load >= 1) chores.push(choreFor(node, load, () => this.#merge(node, index)))
       }
       if (index === levels.length - 1) break
-      const budget = this.#ladder.budget(index)
-      const load = loadOf(level.bytes, budget)
-      const overdueBytes = Math.max(0, level.bytes - budget)
-      if (load >= 1) chores.push({ load, overdueBytes, propose: () => this.#link(index, level) })
+      chores.push(...overBudget(level, this.#ladder.budget(index), () => this.#link(index, level)))
     }
     return chores
   }

@@ -1,5 +1,6 @@
 /**
- * "Bridging the Gap Between Theory and Practice on Insertion-Intensive Database", Zeighami and Wong.
+ * "Bridging the Gap Between Theory and Practice on Insertion-Intensive Database", Zeighami and
+ * Wong.
  *
  * A search tree in which every node has one run, of the same budget at every depth. A node over
  * budget merges its lowest keys, a budget's worth, into its children, and is itself only trimmed.

@@ -3,8 +3,9 @@
  * Shen, Shao and Chen.
  *
  * Under each sorted level but the last lies a log, in which tables may overlap. A full level parks
- * its hottest and sparsest tables there, by an edit. A full log merges its coldest and densest range
- * into the next sorted level, so that tables which were parked over one another share one merge.
+ * its hottest and sparsest tables there, by an edit. A full log merges its coldest and densest
+ * range into the next sorted level, so that tables which were parked over one another share one
+ * merge.
  */
 import { bytesIn } from '../distribution'
 import { hull, nodesWithData, slicesIn, slicesOf, totalBytes } from '../geometry'
@@ -33,7 +34,9 @@ const SETTINGS = { ...LEVELED, logShare: number(0.1, 0.01, 0.5), hotnessWeight: 
 /** A log takes its room from the level above it, but leaves that this share. */
 const MIN_SORTED_SHARE = 0.2
 
-/** A get looks at every slice of a node, so a log is divided into nodes of about this many a run. */
+/**
+ * A get looks at every slice of a node, so a log is divided into nodes of about this many a run.
+ */
 const SLICES_PER_RUN = 4
 
 const MAX_LOG_RUNS = 32
@@ -140,7 +143,10 @@ class SideLog extends Leveled {
     return [{ kind: 'merge', slices, range, level: log + 1, ...this.output(log + 1) }]
   }
 
-  /** By what it would make a merge rewrite. The paper's guess from the keys fails on a shared prefix. */
+  /**
+   * By what it would make a merge rewrite. The paper's guess from the keys fails on a shared
+   * prefix.
+   */
   #sparseness(bytes: number, range: KeyRange, sortedLevel: number): number {
     const under = totalBytes(nodesWithData(this.view.levels[sortedLevel], range))
     return Math.log2((under + 1) / (bytes + 1))

@@ -2,8 +2,8 @@
  * "A Novel Index Supporting High Volume Data Warehouse Insertions", Jermaine, Datta and Omiecinski.
  *
  * A search tree whose inner nodes buffer writes, in a bucket for each child. A buffer that is over
- * its bound passes one batch from its fullest bucket to that child, and to no other. So work follows
- * one path down, and leaves that get few writes are left alone.
+ * its bound passes one batch from its fullest bucket to that child, and to no other. So work
+ * follows one path down, and leaves that get few writes are left alone.
  */
 import { bytesIn, keysAt } from '../distribution'
 import { hull, intersection, overlaps } from '../geometry'

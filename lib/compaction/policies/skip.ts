@@ -3,7 +3,8 @@
  *
  * Sorted levels, each with a buffer: the slices stacked on its tables. While a deeper buffer has
  * room, a node that is passed on jumps to it, but for the keys that a filter on the way may hold.
- * Nothing that it passes is rewritten. A buffer is emptied by the next ordinary merge that covers it.
+ * Nothing that it passes is rewritten. A buffer is emptied by the next ordinary merge that covers
+ * it.
  */
 import { hull, nodesWithData } from '../geometry'
 import type { Policy, Step, TreeNode, TreeView } from '../policy'

@@ -3,7 +3,8 @@
  *
  * A wide search tree whose root is the memtable, and whose nodes hold lists that overlap. A full
  * inner node merges its own lists and spills one new list to each child, which it does not read. A
- * full leaf is split: mostly fast, by an edit, and now and then slowly, by a merge that frees space.
+ * full leaf is split: mostly fast, by an edit, and now and then slowly, by a merge that frees
+ * space.
  */
 import { dividers } from '../distribution'
 import type { Policy, Step, TreeNode, TreeView } from '../policy'

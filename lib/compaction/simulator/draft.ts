@@ -121,7 +121,9 @@ export class Draft {
     return taking
   }
 
-  /** Puts `outputs` under what is newer, and over the rest. Without a taking they are the newest. */
+  /**
+   * Puts `outputs` under what is newer, and over the rest. Without a taking they are the newest.
+   */
   put(outputs: readonly Slice[], level: number, taking?: Taking): void {
     if (outputs.length === 0) return
     for (const node of this.nodesIn(level, hull(outputs))) {

@@ -21,7 +21,9 @@ export interface SimulatorOptions {
   entryBytes?: number
   /** How many merges may run at once. The default is 1. */
   threads?: number
-  /** How many bytes each merge reads for one that is put. By default it ends before the next put. */
+  /**
+   * How many bytes each merge reads for one that is put. By default it ends before the next put.
+   */
   mergeSpeed?: number
 }
 

@@ -36,37 +36,48 @@ export function definePolicy<
 ): Policy {
   const settings = checkSettings(name, specs, options)
   const text = JSON.stringify(settings)
+  // The backlog is asked for right after the plan, and comes from the same chores.
+  const knownChores = new WeakMap<TreeView, Chore[]>()
+  const choresOf = (view: TreeView) => {
+    const chores = knownChores.get(view) ?? new DesignOf(view, settings).chores()
+    knownChores.set(view, chores)
+    return chores
+  }
+
+  function* proposalsOf(view: TreeView, design: Design): Iterable<Proposal> {
+    for (const proposal of design.reshape()) {
+      yield proposal
+      // It was barred, so the shape is not there yet.
+      if (planOf(proposal).steps.length > 0) return
+    }
+    if (view.freeThreads === 0) return
+    for (const chore of choresOf(view).sort((a, b) => b.load - a.load)) yield* chore.propose()
+    yield* design.spareTime()
+    yield* repackSparseTable(view, settings.filterBits as number)
+  }
+
   return {
     name: text === JSON.stringify(checkSettings(name, specs, {})) ? name : `${name}(${text})`,
     plan(view) {
       const design = new DesignOf(view, settings)
-      const plan = firstThatCanStart(view, proposalsOf(view, design, settings.filterBits as number))
+      const plan = firstThatCanStart(view, proposalsOf(view, design))
       return design.retainAt === undefined ? plan : { ...plan, retainAt: design.retainAt }
     },
-    backlog: (view) =>
-      new DesignOf(view, settings).chores().reduce((sum, chore) => sum + chore.overdueBytes, 0),
+    backlog: (view) => choresOf(view).reduce((sum, chore) => sum + chore.overdueBytes, 0),
   }
+}
+
+function planOf(proposal: Proposal): Plan {
+  return Array.isArray(proposal) ? { steps: proposal } : proposal
 }
 
 function firstThatCanStart(view: TreeView, proposals: Iterable<Proposal>): Plan {
   for (const proposal of proposals) {
-    const plan = Array.isArray(proposal) ? { steps: proposal } : proposal
+    const plan = planOf(proposal)
     const isSomething = plan.steps.length > 0 || (plan.state ?? view.state) !== view.state
     if (isSomething && !plan.steps.some((step) => isBarred(view, step))) return plan
   }
   return { steps: [] }
-}
-
-function* proposalsOf(view: TreeView, design: Design, filterBits: number): Iterable<Proposal> {
-  for (const proposal of design.reshape()) {
-    yield proposal
-    // It was barred, so the shape is not there yet.
-    if ((Array.isArray(proposal) ? proposal : proposal.steps).length > 0) return
-  }
-  if (view.freeThreads === 0) return
-  for (const chore of design.chores().sort((a, b) => b.load - a.load)) yield* chore.propose()
-  yield* design.spareTime()
-  yield* repackSparseTable(view, filterBits)
 }
 
 /** Whether the core would refuse `step` because of a running merge. */

@@ -1,5 +1,6 @@
 import { totalBytes } from '../geometry'
-import type { Step, TreeView } from '../policy'
+import type { Level, Step, TreeView } from '../policy'
+import type { Chore } from './design'
 
 /** How many levels a tree should have, and how much each may hold. */
 export interface Sizing {
@@ -20,7 +21,9 @@ export interface LadderShape {
   stride?: number
 }
 
-/** Rungs whose sizes grow by equal ratios up to the last, which is as large as the data makes it. */
+/**
+ * Rungs whose sizes grow by equal ratios up to the last, which is as large as the data makes it.
+ */
 export class Ladder implements Sizing {
   readonly bytes: number
   readonly #view: TreeView
@@ -75,7 +78,8 @@ export function rungsFor(growth: number, ratio: number): number {
   return Math.ceil(Math.log(growth) / Math.log(ratio))
 }
 
-/** How full a level is: at 1 it is due to pass data on. An empty one never is. */
-export function loadOf(bytes: number, budget: number): number {
-  return bytes / Math.max(1, budget)
+/** The chore of a level that is over its budget, if it is. An empty one never is. */
+export function overBudget({ bytes }: Level, budget: number, propose: Chore['propose']): Chore[] {
+  const load = bytes / Math.max(1, budget)
+  return load >= 1 ? [{ load, overdueBytes: Math.max(0, bytes - budget), propose }] : []
 }

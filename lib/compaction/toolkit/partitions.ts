@@ -1,4 +1,6 @@
-/** The shape in which every level has the same boundaries, so that each range is a tree of its own. */
+/**
+ * The shape in which every level has the same boundaries, so that each range is a tree of its own.
+ */
 import { indexAt } from '../geometry'
 import type { Step, TreeNode, TreeView } from '../policy'
 import { foldLevel, joinPairs, middleOf, splitAt } from './stacks'
@@ -44,14 +46,23 @@ export function* reshapePartitions(
   )
 }
 
-/** Most levels are the same from one plan to the next. */
-const alignedWith = new WeakMap<readonly TreeNode[], readonly TreeNode[]>()
+/** For a last level: the last nodes of each level above that were found to be aligned with it. */
+const knownAligned = new WeakMap<readonly TreeNode[], (readonly TreeNode[])[]>()
 
-function isAligned(nodes: readonly TreeNode[], wanted: readonly TreeNode[]): boolean {
-  if (alignedWith.get(nodes) === wanted) return true
-  if (nodes.length !== wanted.length || nodes.some(({ lower }, at) => lower !== wanted[at]?.lower))
-    return false
-  alignedWith.set(nodes, wanted)
+/** Comparing keys is slow, and most nodes are the same from one plan to the next. */
+function isAligned(
+  level: number,
+  nodes: readonly TreeNode[],
+  wanted: readonly TreeNode[],
+): boolean {
+  const known = knownAligned.get(wanted) ?? []
+  knownAligned.set(wanted, known)
+  const before = known[level]
+  if (before === nodes) return true
+  const isSame = (node: TreeNode, at: number) =>
+    node === before?.[at] || node.lower === wanted[at]?.lower
+  if (nodes.length !== wanted.length || !nodes.every(isSame)) return false
+  known[level] = nodes
   return true
 }
 
@@ -59,7 +70,7 @@ function isAligned(nodes: readonly TreeNode[], wanted: readonly TreeNode[]): boo
 function align({ levels }: TreeView): Step[] {
   const wanted = levels.at(-1)?.nodes ?? []
   return levels.slice(0, -1).flatMap(({ nodes }, level): Step[] => {
-    if (isAligned(nodes, wanted)) return []
+    if (isAligned(level, nodes, wanted)) return []
     const has = new Set(nodes.map(({ lower }) => lower))
     const missing = wanted.map(({ lower }) => lower).filter((key) => !has.delete(key))
     return [

@@ -1,7 +1,7 @@
 import { hull, nodesWithData, slicesOf, totalBytes } from '../geometry'
 import type { KeyRange, Level, Step, TreeNode, TreeView } from '../policy'
 import type { Chore, Design, Proposal } from './design'
-import { loadOf, type Sizing } from './ladder'
+import { overBudget, type Sizing } from './ladder'
 import { reclaim } from './reclaim'
 import { crowding, joinEmptyNodes, joinPairs, moveToOwnNode, shortlist, stacksOn } from './stacks'
 
@@ -44,10 +44,7 @@ export abstract class SortedLevels implements Design {
       }))
     for (const [index, level] of this.view.levels.entries()) {
       if (index === 0 || index === this.last) continue
-      const budget = this.budget(index)
-      const load = loadOf(level.bytes, budget)
-      const overdueBytes = Math.max(0, level.bytes - budget)
-      if (load >= 1) chores.push({ load, overdueBytes, propose: () => this.relieve(index, level) })
+      chores.push(...overBudget(level, this.budget(index), () => this.relieve(index, level)))
     }
     return chores
   }

@@ -22,6 +22,7 @@ export function baseBytes(node: TreeNode): number {
 
 /** Reaches 1 at `maxRuns`, which is at least 2. A merge of the whole node leaves it under 1. */
 export function crowding(view: TreeView, node: TreeNode, maxRuns: number): number {
+  if (node.bytes + node.entries === 0) return 0
   const scraps = node.slices.length - (2 * node.bytes) / view.tableBytes
   return Math.max(node.runs.length, scraps / SCRAPS_PER_RUN) / maxRuns
 }
@@ -79,7 +80,9 @@ export function splitAt(level: number, keys: readonly (string | undefined)[]): S
   return keys.filter((key) => key !== undefined).map((key) => ({ kind: 'split', level, key }))
 }
 
-/** Joins the pairs of neighbours that `fit`. No node is in two pairs, so each is judged as it is. */
+/**
+ * Joins the pairs of neighbours that `fit`. No node is in two pairs, so each is judged as it is.
+ */
 export function joinPairs(
   level: number,
   nodes: readonly TreeNode[],
