@@ -7,7 +7,7 @@
  * Then its largest child does the same, and no other, so a cascade has one merge for each depth.
  */
 import { keysAt } from '../distribution'
-import { hull, indexAt, intersection, overlaps, totalBytes } from '../geometry'
+import { indexAt, totalBytes } from '../geometry'
 import type { Plan, Policy, Slice, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
 import { childrenAt, childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
@@ -19,7 +19,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { crowding, inTheWay, mostBy, stacksOn } from '../toolkit/stacks'
+import { crowding, mostBy, stacksOn, withWhatIsInTheWay } from '../toolkit/stacks'
 
 export interface NestedOptions extends FilterOptions {
   /** The most children that a node may have. The default is 4. */
@@ -108,9 +108,7 @@ class Nested implements Design {
     const isWhole = share >= 1 || (level === 0 && node.runs.length > 1)
     const [upper = node.upper] = isWhole ? [] : keysAt(view, moved, [share])
     const range = { lower: node.lower, upper }
-    const leaving = moved.filter((slice) => overlaps(slice, range))
-    const reach = intersection(hull(leaving), range)
-    const slices = [...leaving, ...inTheWay(childrenOf(view, reach, level), reach)]
+    const slices = withWhatIsInTheWay(moved, range, view.levels[level + 1])
     const cuts = childrenOf(view, node, level).map((child) => child.lower)
     const { filterBits } = this.#settings
     return {

@@ -1,8 +1,8 @@
 /**
  * "The partitioned exponential file for database storage management", Jermaine, Omiecinski and Yee.
  *
- * Each range of keys is a small tree of its own: flushes, a middle run and a last one. No merge is
- * larger than a partition, and a partition that gets no writes is never rewritten.
+ * Each range of keys is a small tree of its own: flushes, a middle run and a last one. No merge
+ * reaches beyond a partition, and a partition that gets no writes is never rewritten.
  */
 import { slicesOf } from '../geometry'
 import type { Policy, Step, TreeView } from '../policy'

@@ -6,7 +6,6 @@
  * follows one path down, and leaves that get few writes are left alone.
  */
 import { bytesIn, keysAt } from '../distribution'
-import { hull, intersection, overlaps } from '../geometry'
 import type { KeyRange, Policy, Step, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
@@ -18,7 +17,7 @@ import {
   optionalBytes,
   type Settings,
 } from '../toolkit/settings'
-import { choreFor, crowding, inTheWay, mostBy, stacksOn } from '../toolkit/stacks'
+import { choreFor, crowding, mostBy, stacksOn, withWhatIsInTheWay } from '../toolkit/stacks'
 
 export interface SinglePathOptions extends FilterOptions {
   /** The most children that a node may have. The default is 8. */
@@ -104,9 +103,7 @@ class SinglePath implements Design {
   /** The parent is trimmed, and the child is rewritten as far as the batch reaches. */
   #pass(node: TreeNode, level: number, child: TreeNode, upper: string): Step[] {
     const range = { lower: child.lower, upper }
-    const batch = node.slices.filter((slice) => overlaps(slice, range))
-    const reach = intersection(hull(batch), range)
-    const slices = [...batch, ...inTheWay([child], reach)]
+    const slices = withWhatIsInTheWay(node.slices, range, this.#view.levels[level + 1])
     return [{ kind: 'merge', slices, range, ...this.#output(child, level + 1) }]
   }
 

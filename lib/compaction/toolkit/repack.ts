@@ -1,4 +1,4 @@
-import { indexAt, levelOf } from '../geometry'
+import { indexAt, levelOf, totalBytes } from '../geometry'
 import type { Slice, Step, TableUse, TreeView } from '../policy'
 
 /** Dead space is allowed this many memtables, since flushes are always on their way down. */
@@ -25,7 +25,7 @@ export function* repackSparseTable(
     slackBytes: SLACK_MEMTABLES * view.memtableBytes,
   },
 ): Iterable<Step[]> {
-  const liveBytes = view.levels.reduce((sum, level) => sum + level.bytes, 0)
+  const liveBytes = totalBytes(view.levels)
   if (view.fileBytes <= (1 + tolerance.overall) * liveBytes + tolerance.slackBytes) return
   let emptiest: TableUse | undefined
   let leastUse = 1 - tolerance.perTable

@@ -1,5 +1,5 @@
 import { hull, nodesWithData, slicesOf, totalBytes } from '../geometry'
-import type { KeyRange, Level, Step, TreeNode, TreeView } from '../policy'
+import type { Level, Step, TreeNode, TreeView } from '../policy'
 import type { Chore, Design, Proposal } from './design'
 import { overBudget, type Sizing } from './ladder'
 import { reclaim } from './reclaim'
@@ -98,7 +98,7 @@ export abstract class SortedLevels implements Design {
       return node.slices.flatMap((slice) => moveToOwnNode(this.view, slice, level + 1))
     const slices = [...node.slices, ...slicesOf(under)]
     // What lies under a top node may reach far beyond it, and the rest is left as it is.
-    const range = level === 0 ? rangeOf(node) : undefined
+    const range = level === 0 ? node : undefined
     return [{ kind: 'merge', slices, range, level: level + 1, ...this.output(level + 1) }]
   }
 
@@ -127,10 +127,6 @@ export abstract class SortedLevels implements Design {
   #maxBytesUnderTopNode(): number {
     return MAX_TABLES_UNDER_TOP_NODE * this.view.tableBytes
   }
-}
-
-function rangeOf({ lower, upper }: KeyRange): KeyRange {
-  return { lower, upper }
 }
 
 /** Tombstones are dropped only by a merge, so moving them could strand them on the last level. */

@@ -1,6 +1,6 @@
 /** Questions about a node's stack of slices, and the steps that many designs take with one. */
 import { dividers } from '../distribution'
-import { holds, nodesIn, overlaps, totalBytes } from '../geometry'
+import { holds, hull, intersection, nodesIn, overlaps, totalBytes } from '../geometry'
 import type { KeyRange, Level, Slice, Step, TreeNode, TreeView } from '../policy'
 import type { Chore, Proposal } from './design'
 
@@ -69,11 +69,21 @@ export function middleOf(view: TreeView, node: TreeNode): string | undefined {
   return node.runs.at(-1)?.find((slice, at) => at > 0 && holds(slice, middle))?.lower ?? middle
 }
 
-/** What of `nodes` must be rewritten to merge in data that spans `reach`. A stack goes whole. */
-export function inTheWay(nodes: readonly TreeNode[], reach: KeyRange): Slice[] {
-  return nodes.flatMap(({ slices, runs }) =>
-    runs.length > 1 ? slices : slices.filter((slice) => overlaps(slice, reach)),
+/**
+ * Those of `slices` that overlap `range`, and what of the level `below` must be rewritten to merge
+ * them in. A stack there goes whole, or a slice could be left between two that are taken.
+ */
+export function withWhatIsInTheWay(
+  slices: readonly Slice[],
+  range: KeyRange,
+  below: Level | undefined,
+): Slice[] {
+  const leaving = slices.filter((slice) => overlaps(slice, range))
+  const reach = intersection(hull(leaving), range)
+  const inTheWay = nodesIn(below, reach).flatMap((node) =>
+    node.runs.length > 1 ? node.slices : node.slices.filter((slice) => overlaps(slice, reach)),
   )
+  return [...leaving, ...inTheWay]
 }
 
 export function splitAt(level: number, keys: readonly (string | undefined)[]): Step[] {
