@@ -181,7 +181,9 @@ test('nested trims a flushed node, and goes on with one child', () => {
   expect(merges.every(({ step, from }) => Math.min(...from) === step.level - 1)).toBe(true)
   const trims = ({ step }) => step.slices.some((slice) => slice.upper > step.range.upper)
   expect(merges.filter(trims).length).toBeGreaterThan(10)
-  const depths = merges.map(({ step }) => step.level)
+  for (const { step, view } of merges)
+    expect(nodesIn(view.levels[step.level], step.range!)).toHaveLength(1)
+  const depths = [...new Map(merges.map(({ step, view }) => [view, step.level])).values()]
   const strays = depths.filter((depth, at) => depth !== 1 && depth !== depths[at - 1] + 1)
   expect(strays.length).toBeLessThan(depths.length / 10)
 })

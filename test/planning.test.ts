@@ -99,6 +99,20 @@ describe('slices', () => {
     expect(counts).toEqual([5, 10, 15])
   })
 
+  test('a deep stack that was trimmed at one key is divided evenly too', async () => {
+    const { db, puppet } = await puppetStore()
+    for (const run of indexes(40))
+      await flushKeys(
+        db,
+        indexes(1000 + 7 * run).map((at) => 40 * at + run),
+      )
+    await puppet.do(db, () => [{ kind: 'split', level: 0, key: keyAt(10_000) }])
+    const [tenth] = dividers(puppet.view, puppet.view.levels[0].nodes[1].slices, 10)
+    const keys = db.keys({ gte: keyAt(10_000), lt: tenth }).toArray().length
+    expect(keys).toBeGreaterThan(1500)
+    expect(keys).toBeLessThan(4500)
+  })
+
   test('those that do not overlap are one run, which a seek reads one block of', async () => {
     const { db, puppet } = await puppetStore()
     for (const first of [200, 0, 300, 100])
@@ -184,6 +198,16 @@ describe('retained keys', () => {
     await retaining.db.settle()
     expect(retaining.db.stats().disk.log).toBeLessThan(64 * KiB)
     expect(retaining.db.range().toArray()).toEqual(expected)
+  })
+
+  test('reach a table at every sixteenth flush, however hot they stay', async () => {
+    const { db, puppet } = await puppetStore({ memtableBytes: 64 * KiB })
+    puppet.retainAt = 2
+    await puppet.do(db)
+    const written: number[] = []
+    db.on('compaction', (job) => written.push(job.writtenBytes))
+    for (let at = 0; written.length < 32; at++) await db.put(keyAt(at % 10), valueAt(at))
+    expect(indexes(32).filter((flush) => written[flush] > 0)).toEqual([15, 31])
   })
 
   test('survive a kill, and a repair of their log leaves every kind of read agreeing', async () => {

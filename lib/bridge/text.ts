@@ -26,11 +26,14 @@ const LONG = 4096
 
 /** Enough room for `encoded`. Throws if it is plainly over `limit`. */
 export function roomFor(encoded: Encoded, what: string, limit: number): number {
-  let room = encoded.length
-  if (typeof encoded === 'string') {
-    if (room <= LONG) return 3 * room
-    if (room <= limit) room = Buffer.byteLength(encoded)
-  }
+  return typeof encoded === 'string' && encoded.length <= LONG
+    ? 3 * encoded.length
+    : exactRoomFor(encoded, what, limit)
+}
+
+function exactRoomFor(encoded: Encoded, what: string, limit: number): number {
+  const { length } = encoded
+  const room = typeof encoded === 'string' && length <= limit ? Buffer.byteLength(encoded) : length
   if (room > limit) throw tooLarge(what, limit)
   return room
 }
@@ -56,8 +59,12 @@ export function writeEncoded(
     }
     if (seen < 0x80) return length
   }
-  const size = buffer.utf8Write(encoded, offset)
-  if (size !== length && !encoded.isWellFormed()) throw loneSurrogate(what)
+  return writeUtf8(buffer, offset, encoded, what)
+}
+
+function writeUtf8(buffer: RawBuffer, offset: number, text: string, what: string): number {
+  const size = buffer.utf8Write(text, offset)
+  if (size !== text.length && !text.isWellFormed()) throw loneSurrogate(what)
   return size
 }
 

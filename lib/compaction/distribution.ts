@@ -1,21 +1,49 @@
 /** Where the bytes of some slices lie among their keys, as far as their landmarks tell. */
-import { ALL_KEYS, holds, overlaps } from './geometry'
+import { ALL_KEYS, intersection, overlaps } from './geometry'
 import type { KeyRange, Slice, TreeView } from './policy'
 
-interface Stretch {
-  start: string
+interface Stretch extends KeyRange {
   bytes: number
 }
 
+/** One that the range cuts is taken to be half inside. */
 function stretchesOf(view: TreeView, slice: Slice, range: KeyRange): Stretch[] {
   if (!overlaps(slice, range)) return []
-  const starts = [slice.lower, ...view.landmarks(slice)]
-  const bytes = slice.bytes / starts.length
-  const inside = starts.filter((start) => holds(range, start))
-  // A range that lies within one stretch still has some of it.
-  return inside.length > 0
-    ? inside.map((start) => ({ start, bytes }))
-    : [{ start: range.lower, bytes: bytes / 2 }]
+  const lowers = [slice.lower, ...view.landmarks(slice)]
+  const bytes = slice.bytes / lowers.length
+  const stretches: Stretch[] = []
+  lowers.forEach((start, at) => {
+    const whole = { lower: start, upper: lowers[at + 1] ?? slice.upper }
+    const { lower, upper } = intersection(whole, range)
+    const isWhole = lower === whole.lower && upper === whole.upper
+    if (lower < upper) stretches.push({ lower, upper, bytes: isWhole ? bytes : bytes / 2 })
+  })
+  return stretches
+}
+
+/**
+ * The same bytes in stretches that do not overlap. Each is spread over those that it spans, or a
+ * stack that was trimmed at one key would seem to have a stretch of every slice right there.
+ */
+function flatten(stretches: readonly Stretch[]): { start: string; bytes: number }[] {
+  const keys = [...new Set(stretches.flatMap(({ lower, upper }) => [lower, upper]))].sort()
+  const ranks = new Map(keys.map((key, rank) => [key, rank]))
+  const changes = keys.map(() => 0)
+  for (const { lower, upper, bytes } of stretches) {
+    const [from = 0, to = 0] = [ranks.get(lower), ranks.get(upper)]
+    changes[from] = (changes[from] ?? 0) + bytes / (to - from)
+    changes[to] = (changes[to] ?? 0) - bytes / (to - from)
+  }
+  const starts = new Set(stretches.map(({ lower }) => lower))
+  const flat: { start: string; bytes: number }[] = []
+  let bytes = 0
+  keys.forEach((key, rank) => {
+    bytes += changes[rank] ?? 0
+    if (starts.has(key)) flat.push({ start: key, bytes: 0 })
+    const last = flat.at(-1)
+    if (last) last.bytes += bytes
+  })
+  return flat
 }
 
 /** About how many bytes of `slices` lie in `range`. */
@@ -38,18 +66,14 @@ export function keysAt(
   shares: readonly number[],
   range = ALL_KEYS,
 ): string[] {
-  const stretches = slices
-    .flatMap((slice) => stretchesOf(view, slice, range))
-    .sort((a, b) => (a.start < b.start ? -1 : a.start > b.start ? 1 : 0))
+  const stretches = flatten(slices.flatMap((slice) => stretchesOf(view, slice, range)))
   const total = stretches.reduce((sum, { bytes }) => sum + bytes, 0)
   const keys: string[] = []
-  let previous = stretches[0]?.start
   let before = 0
-  for (const { start, bytes } of stretches) {
-    const isDue = before + bytes / 2 >= (shares[keys.length] ?? Infinity) * total
-    if (isDue && start !== previous) keys.push((previous = start))
+  stretches.forEach(({ start, bytes }, at) => {
+    if (at > 0 && before + bytes / 2 >= (shares[keys.length] ?? Infinity) * total) keys.push(start)
     before += bytes
-  }
+  })
   return keys
 }
 

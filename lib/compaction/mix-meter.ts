@@ -21,14 +21,17 @@ export class MixMeter {
   }
 
   noteReads(kind: ReadKind, count: number): void {
-    this.#set({ ...this.work, [kind]: this.work[kind] + count })
+    this.#add(kind === 'gets' ? count : 0, kind === 'seeks' ? count : 0, 0)
   }
 
   noteFlush(bytes: number): void {
-    this.#set({ ...this.work, writtenBytes: this.work.writtenBytes + bytes })
+    this.#add(0, 0, bytes)
   }
 
-  #set({ gets, seeks, writtenBytes }: Work): void {
+  #add(moreGets: number, moreSeeks: number, moreBytes: number): void {
+    const gets = this.work.gets + moreGets
+    const seeks = this.work.seeks + moreSeeks
+    const writtenBytes = this.work.writtenBytes + moreBytes
     const kept = gets + seeks + writtenBytes / BYTES_PER_READ > this.#maxReads ? 0.5 : 1
     this.work = { gets: kept * gets, seeks: kept * seeks, writtenBytes: kept * writtenBytes }
   }

@@ -10,8 +10,6 @@ struct Amounts {
   uint64_t entries = 0;
   uint64_t deletes = 0;
   uint64_t writes = 0;  // The versions of its keys that the job was given.
-
-  bool operator==(const Amounts&) const = default;
 };
 
 // A range of keys in a table, with all their versions and the range tombstones clipped to it.

@@ -19,7 +19,7 @@ import {
   totalBytes,
 } from '../geometry'
 import type { Policy, Slice, Step, TreeNode, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, leavesOf, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { readCost } from '../toolkit/read-costs'
 import { reclaim } from '../toolkit/reclaim'
@@ -87,31 +87,26 @@ interface Offer {
 
 const UNREAD = { gets: 0, seeks: 0 }
 
-class Adaptive implements Design {
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class Adaptive extends Design<Settings<typeof SETTINGS>> {
   readonly #leafBytes: number
-  readonly #last: number
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     this.#leafBytes =
       settings.leafBytes ??
       ADAPTIVE_DEFAULTS.leafMemtables * Math.max(view.memtableBytes, view.tableBytes)
-    this.#last = view.levels.length - 1
   }
 
   *reshape(): Iterable<Proposal> {
-    const { fanout } = this.#settings
+    const { fanout } = this.settings
     const leafBytes = this.#leafBytes
-    yield splitLeaves(this.#view, (leaf) => leaf.bytes > leafBytes && baseBytes(leaf) > leafBytes)
-    yield* reshapeFamily(this.#view, { fanout, topNodes: fanout, leafBytes })
+    yield splitLeaves(this.view, (leaf) => leaf.bytes > leafBytes && baseBytes(leaf) > leafBytes)
+    yield* reshapeFamily(this.view, { fanout, topNodes: fanout, leafBytes })
   }
 
   chores(): Chore[] {
-    const view = this.#view
-    const { depth } = this.#settings
+    const view = this.view
+    const { depth } = this.settings
     const chores: Chore[] = []
     for (const { node, level } of innerNodes(view)) {
       const byBytes = node.bytes / (LEAVES_PER_INNER_NODE * this.#leafBytes)
@@ -124,17 +119,17 @@ class Adaptive implements Design {
       const byBytes =
         (leaf.bytes - base) / (ADAPTIVE_DEFAULTS.maxStacked * Math.max(base, view.tableBytes))
       const load = Math.max(byBytes, crowding(view, leaf, depth))
-      if (load >= 1) chores.push(choreFor(leaf, load, () => this.#merge(leaf.slices, this.#last)))
+      if (load >= 1) chores.push(choreFor(leaf, load, () => this.#merge(leaf.slices, this.last)))
     }
     return chores
   }
 
   *spareTime(): Iterable<Proposal> {
-    const view = this.#view
+    const view = this.view
     for (const { node, level } of innerNodes(view))
       if (node.bytes > 0) yield this.#moveIfAlone(node, level)
     if (view.heat.size > 0) yield* this.#mergeForReaders()
-    const { filterBits } = this.#settings
+    const { filterBits } = this.settings
     yield* reclaim(view, (node, level) => this.#spill(node, level), { filterBits })
     if (!view.isQuiet) return
     yield* this.#tidy()
@@ -152,7 +147,7 @@ class Adaptive implements Design {
 
   /** Moves a slice of the oldest run straight to the leaves, if nothing lies under it. */
   #moveIfAlone(node: TreeNode, level: number): Step[] {
-    const { levels, tableBytes } = this.#view
+    const { levels, tableBytes } = this.view
     const slice = node.runs
       .at(-1)
       ?.find(
@@ -161,12 +156,12 @@ class Adaptive implements Design {
           4 * each.bytes >= tableBytes &&
           !levels.slice(level + 1).some((below) => hasDataIn(below, each)),
       )
-    return slice ? moveToOwnNode(this.#view, slice, this.#last) : []
+    return slice ? moveToOwnNode(this.view, slice, this.last) : []
   }
 
   /** The run that has been charged most, for its size, is merged with all that lies above it. */
   *#mergeForReaders(): Iterable<Step[]> {
-    const view = this.#view
+    const view = this.view
     // A run has not paid for itself unless one of its slices has.
     const charged: Slice[] = []
     view.heat.forEach((reads, slice) => readCost(reads) >= slice.bytes && charged.push(slice))
@@ -178,7 +173,7 @@ class Adaptive implements Design {
   }
 
   #offerFor(slice: Slice): Offer | undefined {
-    const view = this.#view
+    const view = this.view
     const level = levelOf(view, slice)
     const [node] = nodesIn(view.levels[level], slice)
     if (!node) return undefined
@@ -196,35 +191,35 @@ class Adaptive implements Design {
 
   /** What lies over a leaf may all be overwrites, of larger values too. */
   *#tidy(): Iterable<Step[]> {
-    for (const parent of this.#view.levels[this.#last - 1]?.nodes ?? []) {
+    for (const parent of this.view.levels[this.last - 1]?.nodes ?? []) {
       let overlay: Overlay | undefined
-      for (const leaf of childrenOf(this.#view, parent, this.#last - 1)) {
-        overlay ??= this.#overlayOf(leaf, this.#last)
-        if (isUntidy(leaf, overlay)) yield this.#mergeColumn(leaf, this.#last, leaf.runs.length)
+      for (const leaf of childrenOf(this.view, parent, this.last - 1)) {
+        overlay ??= this.#overlayOf(leaf, this.last)
+        if (isUntidy(leaf, overlay)) yield this.#mergeColumn(leaf, this.last, leaf.runs.length)
       }
     }
   }
 
   /** Merges the newest `runs` of a node with what lies over it, unless that is one run already. */
   #mergeColumn(node: TreeNode, level: number, runs: number): Step[] {
-    const above = slicesIn(this.#view.levels.slice(0, level), node)
+    const above = slicesIn(this.view.levels.slice(0, level), node)
     const own = node.runs.slice(0, runs).flat()
     const slices = [...above, ...own]
     const isStacked =
       runs > 1 ||
       above.some((upper) => slices.some((each) => each !== upper && overlaps(each, upper)))
-    const { filterBits } = this.#settings
+    const { filterBits } = this.settings
     const range = { lower: node.lower, upper: node.upper }
     return isStacked ? [{ kind: 'merge', slices, range, level, filterBits }] : []
   }
 
   #merge(slices: readonly Slice[], level: number): Step[] {
-    return [{ kind: 'merge', slices, level, filterBits: this.#settings.filterBits }]
+    return [{ kind: 'merge', slices, level, filterBits: this.settings.filterBits }]
   }
 
   /** Each ancestor's contents are taken to lie evenly over the nodes of `level` in its range. */
   #overlayOf(node: TreeNode, level: number): Overlay {
-    const { levels } = this.#view
+    const { levels } = this.view
     const own = levels[level] ?? { nodes: [] }
     const overlay = { bytes: 0, entries: 0 }
     for (const above of levels.slice(0, level)) {

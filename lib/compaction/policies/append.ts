@@ -9,7 +9,7 @@
 import { dividers, keysAt } from '../distribution'
 import { MIN_TABLE_BYTES } from '../steps'
 import type { Level, Policy, Step, TreeNode, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { Ladder, overBudget } from '../toolkit/ladder'
 import { reclaim } from '../toolkit/reclaim'
 import {
@@ -56,48 +56,43 @@ export function append(options: AppendOptions = {}): Policy {
   return definePolicy('append', SETTINGS, options, Append)
 }
 
-class Append implements Design {
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class Append extends Design<Settings<typeof SETTINGS>> {
   readonly #ladder: Ladder
   readonly #nodeBytes: number
-  readonly #last: number
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     this.#nodeBytes = settings.nodeBytes ?? 4 * view.memtableBytes
     this.#ladder = new Ladder(view, {
       baseBytes: view.memtableBytes,
       ratio: settings.ratio,
       first: 0,
     })
-    this.#last = view.levels.length - 1
   }
 
   *reshape(): Iterable<Proposal> {
     yield this.#ladder.resize()
-    yield this.#view.levels.flatMap((level, index) =>
-      index === this.#last ? joinEmptyNodes(index, level) : this.#thinOut(index, level),
+    yield this.view.levels.flatMap((level, index) =>
+      index === this.last ? joinEmptyNodes(index, level) : this.#thinOut(index, level),
     )
     // With one segment there is nothing to merge, as when nothing lay under an append.
-    yield this.#view.levels.flatMap(({ nodes }, index) => {
+    yield this.view.levels.flatMap(({ nodes }, index) => {
       const full = nodes.filter((node) => node.bytes > this.#nodeBytes && node.runs.length === 1)
       return splitAt(
         index,
-        full.map((node) => middleOf(this.#view, node)),
+        full.map((node) => middleOf(this.view, node)),
       )
     })
   }
 
   chores(): Chore[] {
     const chores: Chore[] = []
-    for (const [index, level] of this.#view.levels.entries()) {
-      const isLast = index === this.#last
+    for (const [index, level] of this.view.levels.entries()) {
+      const isLast = index === this.last
       for (const node of level.nodes) {
         if (node.slices.length < 2) continue
         const byBytes = node.runs.length > 1 ? node.bytes / this.#nodeBytes : 0
-        const load = Math.max(byBytes, crowding(this.#view, node, this.#settings.segments))
+        const load = Math.max(byBytes, crowding(this.view, node, this.settings.segments))
         const divides = isLast || byBytes >= 1
         if (load >= 1)
           chores.push(
@@ -115,7 +110,7 @@ class Append implements Design {
   }
 
   spareTime(): Iterable<Proposal> {
-    return reclaim(this.#view, (node, level) => this.#compact(node, level), this.#dividedOutput())
+    return reclaim(this.view, (node, level) => this.#compact(node, level), this.#dividedOutput())
   }
 
   *#relieve(index: number, level: Level): Iterable<Step[]> {
@@ -124,7 +119,7 @@ class Append implements Design {
   }
 
   #compact(node: TreeNode, level: number): Step[] {
-    const { filterBits } = this.#settings
+    const { filterBits } = this.settings
     const tableBytes = this.#nodeBytes
     return [
       { kind: 'merge', slices: node.slices, level: level + 1, filterBits, tableBytes },
@@ -134,13 +129,13 @@ class Append implements Design {
 
   /** The node is being emptied, so moving its boundary moves no data. */
   #balance(node: TreeNode, level: number): Step[] {
-    const nodes = this.#view.levels[level]?.nodes ?? []
+    const nodes = this.view.levels[level]?.nodes ?? []
     const at = nodes.indexOf(node)
     const [before, after] = [fillRate(nodes[at - 1]), fillRate(nodes[at + 1])]
     const lighter = Math.min(before, after)
-    if (!(fillRate(node) > this.#settings.imbalance * lighter)) return []
+    if (!(fillRate(node) > this.settings.imbalance * lighter)) return []
     const shed = (1 - lighter / fillRate(node)) / 2
-    const [key] = keysAt(this.#view, node.slices, [lighter === before ? shed : 1 - shed])
+    const [key] = keysAt(this.view, node.slices, [lighter === before ? shed : 1 - shed])
     if (key === undefined) return []
     return [
       { kind: 'split', level, key },
@@ -153,20 +148,20 @@ class Append implements Design {
    */
   #divide(node: TreeNode, level: number): Step[] {
     const merge = { kind: 'merge', slices: node.slices, level } as const
-    if (level === this.#last) return [{ ...merge, ...this.#dividedOutput() }]
-    const cuts = dividers(this.#view, node.slices, this.#settings.parts)
-    return [{ ...merge, cuts, filterBits: this.#settings.filterBits }, ...splitAt(level, cuts)]
+    if (level === this.last) return [{ ...merge, ...this.#dividedOutput() }]
+    const cuts = dividers(this.view, node.slices, this.settings.parts)
+    return [{ ...merge, cuts, filterBits: this.settings.filterBits }, ...splitAt(level, cuts)]
   }
 
   #dividedOutput(): { filterBits: number; tableBytes: number; ownNodes: true } {
-    const { filterBits, parts } = this.#settings
+    const { filterBits, parts } = this.settings
     const tableBytes = Math.max(Math.ceil(this.#nodeBytes / parts), MIN_TABLE_BYTES)
     return { filterBits, tableBytes, ownNodes: true }
   }
 
   /** A level never needs more nodes than divisions can fill. */
   #thinOut(index: number, { nodes }: Level): Step[] {
-    const { parts } = this.#settings
+    const { parts } = this.settings
     const enough = parts * (1 + this.#ladder.budget(index) / this.#nodeBytes)
     if (nodes.length <= 2 * enough) return []
     return joinPairs(index, nodes, (a, b) => a.bytes + b.bytes <= this.#nodeBytes / parts)

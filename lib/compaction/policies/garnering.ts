@@ -42,18 +42,16 @@ export function garneredCapacity(
   return ratio ** level / taper ** ((level * (2 * last - 1 - level)) / 2)
 }
 
-class Garnering extends SortedLevels {
+class Garnering extends SortedLevels<Settings<typeof SETTINGS>> {
   protected readonly sizing: Sizing = {
     resize: () => this.#resize(),
     budget: (level) =>
       level === 1 && this.#hasSpareLevel() ? 0 : this.#capacity(level, this.last),
   }
-  readonly #settings: Settings<typeof SETTINGS>
   readonly #sizes: number[]
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings.depth)
-    this.#settings = settings
+    super(view, settings)
     this.#sizes = view.levels.slice(1).map((level) => level.bytes)
   }
 
@@ -62,7 +60,7 @@ class Garnering extends SortedLevels {
    * in proportion to its size.
    */
   protected filterBits(level: number): number {
-    const mean = this.#settings.filterBits
+    const mean = this.settings.filterBits
     if (mean === 0) return 0
     // A level that is filling is given the bits for what it will hold.
     const sizes = this.#sizes.map((bytes, at) => Math.max(bytes, this.#expectedBytes(at + 1)))
@@ -77,7 +75,7 @@ class Garnering extends SortedLevels {
   }
 
   #capacity(level: number, last: number): number {
-    const { depth, ratio, taper } = this.#settings
+    const { depth, ratio, taper } = this.settings
     return depth * this.view.memtableBytes * garneredCapacity(level, last, ratio, taper)
   }
 

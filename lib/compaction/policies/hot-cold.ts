@@ -11,7 +11,7 @@
 import { checkChoice } from '../../checks'
 import { slicesOf, totalBytes } from '../geometry'
 import type { Policy, Step, TreeNode, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { isMiddleFull, partitionOf, reshapePartitions } from '../toolkit/partitions'
 import { reclaim } from '../toolkit/reclaim'
 import {
@@ -56,15 +56,11 @@ export function hotCold(options: HotColdOptions = {}): Policy {
   return definePolicy('hot-cold', SETTINGS, options, HotCold)
 }
 
-class HotCold implements Design {
-  readonly retainAt: number | undefined
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class HotCold extends Design<Settings<typeof SETTINGS>> {
   readonly #isSeparating: boolean
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     const { separate, skew, hotAt } = settings
     this.#isSeparating = separate === 'auto' ? view.mix.skew >= skew : separate === 'always'
     this.retainAt = this.#isSeparating ? hotAt : undefined
@@ -72,21 +68,21 @@ class HotCold implements Design {
 
   /** Partitions are halved as they are merged, until there are enough of them. */
   reshape(): Iterable<Proposal> {
-    const { levels, memtableBytes, tableBytes } = this.#view
-    const { partitions, partitionBytes = 16 * memtableBytes } = this.#settings
+    const { levels, memtableBytes, tableBytes } = this.view
+    const { partitions, partitionBytes = 16 * memtableBytes } = this.settings
     const share = Math.max((2 * totalBytes(levels)) / partitions, tableBytes)
-    return reshapePartitions(this.#view, LAST + 1, Math.min(share, partitionBytes))
+    return reshapePartitions(this.view, LAST + 1, Math.min(share, partitionBytes))
   }
 
   chores(): Chore[] {
-    const { levels, memtableBytes } = this.#view
-    const { depth } = this.#settings
+    const { levels, memtableBytes } = this.view
+    const { depth } = this.settings
     const chores: Chore[] = []
     for (const [level, { nodes }] of levels.slice(TOP, LAST).entries()) {
       const maxRuns = level === COLD ? 2 * depth : depth
       for (const node of nodes) {
         const byBytes = level === TOP ? node.bytes / (depth * memtableBytes) : 0
-        const load = Math.max(byBytes, crowding(this.#view, node, maxRuns))
+        const load = Math.max(byBytes, crowding(this.view, node, maxRuns))
         if (load < 1) continue
         chores.push(
           choreFor(node, load, () =>
@@ -99,8 +95,8 @@ class HotCold implements Design {
   }
 
   *spareTime(): Iterable<Proposal> {
-    const view = this.#view
-    const { filterBits } = this.#settings
+    const view = this.view
+    const { filterBits } = this.settings
     yield* reclaim(view, (node) => this.#merge(node, TOP, LAST), { filterBits })
     for (const node of stacksOn(view, LAST)) yield this.#merge(node, COLD, LAST)
   }
@@ -111,7 +107,7 @@ class HotCold implements Design {
    * to the cold store, and what is left of the hot one with it.
    */
   #sift(node: TreeNode, level: number): Step[] {
-    const { filterBits, hotAt } = this.#settings
+    const { filterBits, hotAt } = this.settings
     if (this.#isSeparating)
       return [
         {
@@ -122,18 +118,18 @@ class HotCold implements Design {
           bypass: { level: COLD, hotAt },
         },
       ]
-    const slices = slicesOf(partitionOf(this.#view, node).slice(level, COLD))
+    const slices = slicesOf(partitionOf(this.view, node).slice(level, COLD))
     return [{ kind: 'merge', slices, level: COLD, filterBits }]
   }
 
   #mergeCold(cold: TreeNode): Step[] {
-    const lastBytes = partitionOf(this.#view, cold)[LAST]?.bytes ?? 0
+    const lastBytes = partitionOf(this.view, cold)[LAST]?.bytes ?? 0
     const isFull = isMiddleFull(cold.bytes - baseBytes(cold), baseBytes(cold), lastBytes)
     return this.#merge(cold, COLD, isFull ? LAST : COLD)
   }
 
   #merge(node: TreeNode, from: number, level: number): Step[] {
-    const slices = slicesOf(partitionOf(this.#view, node).slice(from, level + 1))
-    return [{ kind: 'merge', slices, level, filterBits: this.#settings.filterBits }]
+    const slices = slicesOf(partitionOf(this.view, node).slice(from, level + 1))
+    return [{ kind: 'merge', slices, level, filterBits: this.settings.filterBits }]
   }
 }

@@ -24,22 +24,21 @@ export function leveled(options: LeveledOptions = {}): Policy {
 }
 
 /** @internal */
-export class Leveled extends SortedLevels {
+export class Leveled<Chosen extends Settings<typeof LEVELED>> extends SortedLevels<Chosen> {
   protected readonly sizing: Ladder
-  readonly #filterBits: number
 
-  constructor(view: TreeView, { ratio, depth, filterBits }: Settings<typeof LEVELED>, stride = 1) {
-    super(view, depth)
+  constructor(view: TreeView, settings: Chosen, stride = 1) {
+    super(view, settings)
+    const { depth, ratio } = settings
     this.sizing = new Ladder(view, {
       baseBytes: depth * view.memtableBytes,
       ratio,
       first: 1,
       stride,
     })
-    this.#filterBits = filterBits
   }
 
   protected filterBits(): number {
-    return this.#filterBits
+    return this.settings.filterBits
   }
 }

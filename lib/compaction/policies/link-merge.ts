@@ -6,7 +6,7 @@
  * table is merged with its links, where it is, once it has enough of them. A flush is such a link.
  */
 import type { Level, Policy, Slice, Step, TreeNode, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { Ladder, overBudget } from '../toolkit/ladder'
 import { readCost } from '../toolkit/read-costs'
 import { reclaim } from '../toolkit/reclaim'
@@ -43,14 +43,11 @@ export function linkMerge(options: LinkMergeOptions = {}): Policy {
   return definePolicy('link-merge', SETTINGS, options, LinkMerge)
 }
 
-class LinkMerge implements Design {
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class LinkMerge extends Design<Settings<typeof SETTINGS>> {
   readonly #ladder: Ladder
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     this.#ladder = new Ladder(view, {
       baseBytes: 3 * view.memtableBytes,
       ratio: settings.ratio,
@@ -61,12 +58,12 @@ class LinkMerge implements Design {
   *reshape(): Iterable<Proposal> {
     yield this.#ladder.resize()
     // So a gap between tables belongs to one of them.
-    yield this.#view.levels.flatMap((level, index) => joinEmptyNodes(index, level))
-    yield this.#view.levels.flatMap((level, index) => this.#separateTables(index, level))
+    yield this.view.levels.flatMap((level, index) => joinEmptyNodes(index, level))
+    yield this.view.levels.flatMap((level, index) => this.#separateTables(index, level))
   }
 
   chores(): Chore[] {
-    const { levels, tableBytes } = this.#view
+    const { levels, tableBytes } = this.view
     const links = this.#threshold()
     const chores: Chore[] = []
     for (const [index, level] of levels.entries()) {
@@ -74,8 +71,8 @@ class LinkMerge implements Design {
         if (node.slices.length < 2) continue
         // Links may be far thicker than the average, which is a table divided by the ratio.
         const linkedShare = (node.bytes - baseBytes(node)) / tableBytes
-        const byBytes = (linkedShare * this.#settings.ratio) / links
-        const load = Math.max(crowding(this.#view, node, 1 + links), byBytes)
+        const byBytes = (linkedShare * this.settings.ratio) / links
+        const load = Math.max(crowding(this.view, node, 1 + links), byBytes)
         if (load >= 1) chores.push(choreFor(node, load, () => this.#merge(node, index)))
       }
       if (index === levels.length - 1) break
@@ -85,8 +82,8 @@ class LinkMerge implements Design {
   }
 
   spareTime(): Iterable<Proposal> {
-    const { filterBits } = this.#settings
-    return reclaim(this.#view, (node, level) => moveStack(node, level + 1), {
+    const { filterBits } = this.settings
+    return reclaim(this.view, (node, level) => moveStack(node, level + 1), {
       filterBits,
       ownNodes: true,
     })
@@ -94,7 +91,7 @@ class LinkMerge implements Design {
 
   /** A table that came down with nothing under it needs a node of its own, to take links. */
   #separateTables(index: number, { nodes }: Level): Step[] {
-    const isTable = (slice: Slice) => 2 * slice.bytes >= this.#view.tableBytes
+    const isTable = (slice: Slice) => 2 * slice.bytes >= this.view.tableBytes
     const crowded = nodes.filter((node) => (node.runs.at(-1)?.length ?? 0) > 1)
     const later = crowded.flatMap((node) => node.runs.at(-1)?.filter(isTable).slice(1) ?? [])
     return splitAt(
@@ -108,15 +105,15 @@ class LinkMerge implements Design {
    * `links / 2` runs. This is where their sum is least.
    */
   #threshold(): number {
-    const { mix } = this.#view
-    const { ratio, minLinks, maxLinks } = this.#settings
+    const { mix } = this.view
+    const { ratio, minLinks, maxLinks } = this.settings
     const reads = readCost(mix)
     const best = reads === 0 ? Infinity : Math.sqrt((2 * ratio * mix.writtenBytes) / reads)
     return Math.min(Math.max(Math.round(best), minLinks), maxLinks)
   }
 
   #merge(node: TreeNode, level: number): Step[] {
-    const { filterBits } = this.#settings
+    const { filterBits } = this.settings
     return [{ kind: 'merge', slices: node.slices, level, filterBits, ownNodes: true }]
   }
 

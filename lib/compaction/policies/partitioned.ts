@@ -6,7 +6,7 @@
  */
 import { slicesOf } from '../geometry'
 import type { Policy, Step, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { isMiddleFull, type Partition, partitionOf, reshapePartitions } from '../toolkit/partitions'
 import { reclaim } from '../toolkit/reclaim'
 import {
@@ -33,37 +33,34 @@ export function partitioned(options: PartitionedOptions = {}): Policy {
   return definePolicy('partitioned', SETTINGS, options, Partitioned)
 }
 
-class Partitioned implements Design {
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class Partitioned extends Design<Settings<typeof SETTINGS>> {
   readonly #partitionBytes: number
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     this.#partitionBytes = settings.partitionBytes ?? 4 * view.memtableBytes
   }
 
   reshape(): Iterable<Proposal> {
-    return reshapePartitions(this.#view, LAST + 1, this.#partitionBytes)
+    return reshapePartitions(this.view, LAST + 1, this.#partitionBytes)
   }
 
   chores(): Chore[] {
     const chores: Chore[] = []
-    for (const top of this.#view.levels[0]?.nodes ?? []) {
+    for (const top of this.view.levels[0]?.nodes ?? []) {
       const load = Math.max(
         top.bytes / this.#partitionBytes,
-        crowding(this.#view, top, this.#settings.depth),
+        crowding(this.view, top, this.settings.depth),
       )
       if (load >= 1)
-        chores.push(choreFor(top, load, () => this.#cascade(partitionOf(this.#view, top))))
+        chores.push(choreFor(top, load, () => this.#cascade(partitionOf(this.view, top))))
     }
     return chores
   }
 
   *spareTime(): Iterable<Proposal> {
-    const view = this.#view
-    const { filterBits } = this.#settings
+    const view = this.view
+    const { filterBits } = this.settings
     yield* reclaim(view, (node) => this.#merge(partitionOf(view, node), LAST), { filterBits })
     for (const node of [...stacksOn(view, MIDDLE), ...stacksOn(view, LAST)])
       yield this.#merge(partitionOf(view, node), LAST)
@@ -77,7 +74,7 @@ class Partitioned implements Design {
 
   /** Takes all that is above `level` along, in one pass. */
   #merge(partition: Partition, level: number): Step[] {
-    const { filterBits } = this.#settings
+    const { filterBits } = this.settings
     return [{ kind: 'merge', slices: slicesOf(partition.slice(0, level + 1)), level, filterBits }]
   }
 }

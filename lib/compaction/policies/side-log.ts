@@ -54,18 +54,15 @@ interface Candidate {
 
 const isLog = (level: number): boolean => level % 2 === 0
 
-class SideLog extends Leveled {
-  readonly #settings: Settings<typeof SETTINGS>
-
+class SideLog extends Leveled<Settings<typeof SETTINGS>> {
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
     super(view, settings, 2)
-    this.#settings = settings
   }
 
   protected override budget(level: number): number {
     let upperBytes = 0
     for (let sorted = 1; sorted < this.last; sorted += 2) upperBytes += this.sizing.budget(sorted)
-    const allowed = (this.#settings.logShare * this.sizing.bytes) / Math.max(1, upperBytes)
+    const allowed = (this.settings.logShare * this.sizing.bytes) / Math.max(1, upperBytes)
     const logShare = Math.min(allowed, 1 - MIN_SORTED_SHARE)
     return this.sizing.budget(level) * (isLog(level) ? logShare : 1 - logShare)
   }
@@ -156,7 +153,7 @@ class SideLog extends Leveled {
   #byWeight(candidates: Candidate[]): Candidate[] {
     // Differences of less than one doubling are noise, and are not stretched.
     const spread = (values: number[]) => Math.max(1, Math.max(...values) - Math.min(...values))
-    const { hotnessWeight } = this.#settings
+    const { hotnessWeight } = this.settings
     const perHotness = hotnessWeight / spread(candidates.map((each) => each.hotness))
     const perSparseness = (1 - hotnessWeight) / spread(candidates.map((each) => each.sparseness))
     const weightOf = (each: Candidate) =>

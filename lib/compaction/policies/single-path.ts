@@ -7,7 +7,7 @@
  */
 import { bytesIn, keysAt } from '../distribution'
 import type { KeyRange, Policy, Step, TreeNode, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { reclaim } from '../toolkit/reclaim'
 import {
@@ -28,32 +28,32 @@ export interface SinglePathOptions extends FilterOptions {
 
 const SETTINGS = { fanout: integer(8, 4, 32), batchBytes: optionalBytes, filterBits }
 
+/** Landmarks are coarse, so a batch is cut this much short of its limit. */
+const AIM = 0.9
+
 export function singlePath(options: SinglePathOptions = {}): Policy {
   return definePolicy('single-path', SETTINGS, options, SinglePath)
 }
 
-class SinglePath implements Design {
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class SinglePath extends Design<Settings<typeof SETTINGS>> {
   readonly #batchBytes: number
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     this.#batchBytes = settings.batchBytes ?? view.memtableBytes
   }
 
   *reshape(): Iterable<Proposal> {
-    const { fanout } = this.#settings
+    const { fanout } = this.settings
     const leafBytes = (fanout * this.#batchBytes) / 2
-    yield splitLeaves(this.#view, (leaf) => leaf.bytes > leafBytes)
-    yield* reshapeFamily(this.#view, { fanout, topNodes: 1, leafBytes })
+    yield splitLeaves(this.view, (leaf) => leaf.bytes > leafBytes)
+    yield* reshapeFamily(this.view, { fanout, topNodes: 1, leafBytes })
   }
 
   /** The deepest goes first, so that a batch finishes its path before the next one starts. */
   chores(): Chore[] {
     const chores: Chore[] = []
-    for (const { node, level, childCount } of innerNodes(this.#view)) {
+    for (const { node, level, childCount } of innerNodes(this.view)) {
       const overdueBytes = this.#overflow(node, childCount)
       // Flushes stack up in the root, and a cold bucket may never be drained.
       const load = this.#crowding(node)
@@ -65,8 +65,8 @@ class SinglePath implements Design {
   }
 
   *spareTime(): Iterable<Proposal> {
-    const view = this.#view
-    const { filterBits } = this.#settings
+    const view = this.view
+    const { filterBits } = this.settings
     yield* reclaim(view, (node, level) => this.#drainDeletes(node, level), { filterBits })
     for (let level = 1; level < view.levels.length; level++) {
       // A table for each bucket is as it should be.
@@ -76,7 +76,7 @@ class SinglePath implements Design {
   }
 
   #crowding(node: TreeNode): number {
-    return crowding(this.#view, node, 3 * this.#settings.fanout)
+    return crowding(this.view, node, 3 * this.settings.fanout)
   }
 
   /** Over this bound the fullest bucket holds at least the excess, so one step restores it. */
@@ -85,25 +85,25 @@ class SinglePath implements Design {
   }
 
   #drain(node: TreeNode, level: number): Step[] {
-    const view = this.#view
+    const view = this.view
     const bucketBytes = (child: KeyRange) => bytesIn(view, node.slices, child)
     const child = mostBy(childrenOf(view, node, level), bucketBytes)
     if (!child || this.#overflow(child, childrenOf(view, child, level + 1).length) > 0) return []
     const share = this.#batchBytes / bucketBytes(child)
-    const [upper = child.upper] = share < 1 ? keysAt(view, node.slices, [share], child) : []
+    const [upper = child.upper] = share < 1 ? keysAt(view, node.slices, [AIM * share], child) : []
     return this.#pass(node, level, child, upper)
   }
 
   #drainDeletes(node: TreeNode, level: number): Step[] {
     const deletes = node.slices.findLast((slice) => slice.tombstones > 0)
-    const [child] = deletes ? childrenOf(this.#view, deletes, level) : []
+    const [child] = deletes ? childrenOf(this.view, deletes, level) : []
     return child ? this.#pass(node, level, child, child.upper) : []
   }
 
   /** The parent is trimmed, and the child is rewritten as far as the batch reaches. */
   #pass(node: TreeNode, level: number, child: TreeNode, upper: string): Step[] {
     const range = { lower: child.lower, upper }
-    const slices = withWhatIsInTheWay(node.slices, range, this.#view.levels[level + 1])
+    const slices = withWhatIsInTheWay(node.slices, range, this.view.levels[level + 1])
     return [{ kind: 'merge', slices, range, ...this.#output(child, level + 1) }]
   }
 
@@ -113,7 +113,7 @@ class SinglePath implements Design {
 
   /** Each bucket gets its own tables, so that its size is known and its space goes with it. */
   #output(node: TreeNode, level: number): { level: number; cuts: string[]; filterBits: number } {
-    const cuts = childrenOf(this.#view, node, level).map((child) => child.lower)
-    return { level, cuts, filterBits: this.#settings.filterBits }
+    const cuts = childrenOf(this.view, node, level).map((child) => child.lower)
+    return { level, cuts, filterBits: this.settings.filterBits }
   }
 }

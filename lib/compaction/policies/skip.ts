@@ -23,7 +23,7 @@ export function skip(options: SkipOptions = {}): Policy {
   return definePolicy('skip', SETTINGS, options, Skip)
 }
 
-class Skip extends Leveled {
+class Skip extends Leveled<Settings<typeof SETTINGS>> {
   readonly #buffer: number
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {

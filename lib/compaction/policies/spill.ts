@@ -8,7 +8,7 @@
  */
 import { dividers } from '../distribution'
 import type { Policy, Step, TreeNode, TreeView } from '../policy'
-import { type Chore, definePolicy, type Design, type Proposal } from '../toolkit/design'
+import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { innerNodes, leavesOf, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { reclaim } from '../toolkit/reclaim'
 import {
@@ -43,26 +43,23 @@ export function spill(options: SpillOptions = {}): Policy {
   return definePolicy('spill', SETTINGS, options, Spill)
 }
 
-class Spill implements Design {
-  readonly #view: TreeView
-  readonly #settings: Settings<typeof SETTINGS>
+class Spill extends Design<Settings<typeof SETTINGS>> {
   readonly #nodeBytes: number
 
   constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    this.#view = view
-    this.#settings = settings
+    super(view, settings)
     this.#nodeBytes = settings.nodeBytes ?? 2 * view.memtableBytes
   }
 
   *reshape(): Iterable<Proposal> {
-    const { fanout } = this.#settings
-    yield splitLeaves(this.#view, (leaf) => leaf.bytes > this.#nodeBytes && this.#splitsFast(leaf))
-    yield* reshapeFamily(this.#view, { fanout, topNodes: fanout, leafBytes: this.#nodeBytes })
+    const { fanout } = this.settings
+    yield splitLeaves(this.view, (leaf) => leaf.bytes > this.#nodeBytes && this.#splitsFast(leaf))
+    yield* reshapeFamily(this.view, { fanout, topNodes: fanout, leafBytes: this.#nodeBytes })
   }
 
   chores(): Chore[] {
-    const view = this.#view
-    const { lists } = this.#settings
+    const view = this.view
+    const { lists } = this.settings
     const chores: Chore[] = []
     for (const { node, level } of innerNodes(view)) {
       const load = Math.max(node.bytes / this.#nodeBytes, crowding(view, node, lists))
@@ -77,15 +74,15 @@ class Spill implements Design {
   }
 
   spareTime(): Iterable<Proposal> {
-    const { filterBits } = this.#settings
-    return reclaim(this.#view, (node, level) => this.#spill(node, level), { filterBits })
+    const { filterBits } = this.settings
+    return reclaim(this.view, (node, level) => this.#spill(node, level), { filterBits })
   }
 
   /** Each fast split halves a leaf's share of the table that its last slow one wrote. */
   #splitsFast({ runs }: TreeNode): boolean {
     const [oldest] = runs.at(-1) ?? []
     if (!oldest || runs.length === 1) return true
-    return Math.round(Math.log2(oldest.fileBytes / (oldest.bytes + 1))) < this.#settings.fastSplits
+    return Math.round(Math.log2(oldest.fileBytes / (oldest.bytes + 1))) < this.settings.fastSplits
   }
 
   /** The lists share one table, or a wide node would write many tiny files. */
@@ -95,8 +92,8 @@ class Spill implements Design {
 
   /** A leaf that has too many lists, but is not full, stays whole. */
   #splitSlowly(leaf: TreeNode): Step[] {
-    const level = this.#view.levels.length - 1
-    const cuts = leaf.bytes >= this.#nodeBytes ? dividers(this.#view, leaf.slices, 2) : []
+    const level = this.view.levels.length - 1
+    const cuts = leaf.bytes >= this.#nodeBytes ? dividers(this.view, leaf.slices, 2) : []
     return [
       { kind: 'merge', slices: leaf.slices, level, cuts, ...this.#output() },
       ...splitAt(level, cuts),
@@ -104,7 +101,7 @@ class Spill implements Design {
   }
 
   #output(): { filterBits: number; tableBytes: number } {
-    const tableBytes = Math.max(2 * this.#nodeBytes, this.#view.tableBytes)
-    return { filterBits: this.#settings.filterBits, tableBytes }
+    const tableBytes = Math.max(2 * this.#nodeBytes, this.view.tableBytes)
+    return { filterBits: this.settings.filterBits, tableBytes }
   }
 }

@@ -17,13 +17,24 @@ export interface Chore {
 }
 
 /** A design's opinion of one view. The first proposal that can start is the plan. */
-export interface Design {
+export abstract class Design<Chosen = unknown> {
+  protected readonly view: TreeView
+  protected readonly settings: Chosen
+  /** The index of the last level. */
+  protected readonly last: number
+  retainAt: number | undefined
+
+  constructor(view: TreeView, settings: Chosen) {
+    this.view = view
+    this.settings = settings
+    this.last = view.levels.length - 1
+  }
+
   /** Edits that bring any tree into the design's shape. The rest may assume that there are none. */
-  reshape(): Iterable<Proposal>
-  chores(): Chore[]
+  abstract reshape(): Iterable<Proposal>
+  abstract chores(): Chore[]
   /** For when no chore can start. */
-  spareTime(): Iterable<Proposal>
-  readonly retainAt?: number | undefined
+  abstract spareTime(): Iterable<Proposal>
 }
 
 export function definePolicy<

@@ -1,6 +1,6 @@
 import { hull, nodesWithData, slicesOf, totalBytes } from '../geometry'
-import type { Level, Step, TreeNode, TreeView } from '../policy'
-import type { Chore, Design, Proposal } from './design'
+import type { Level, Step, TreeNode } from '../policy'
+import { type Chore, Design, type Proposal } from './design'
 import { overBudget, type Sizing } from './ladder'
 import { reclaim } from './reclaim'
 import { crowding, joinEmptyNodes, joinPairs, moveToOwnNode, shortlist, stacksOn } from './stacks'
@@ -9,21 +9,11 @@ import { crowding, joinEmptyNodes, joinPairs, moveToOwnNode, shortlist, stacksOn
 const MAX_TABLES_UNDER_TOP_NODE = 8
 
 /**
- * The classic shape, which several designs vary. Flushes stack up on the top level. Each level
- * below is one sorted run with a table to a node, and passes nodes on when it is over its budget.
+ * The classic shape, which several designs vary. `depth` flushes stack up on the top level. Each
+ * level below is one sorted run with a table to a node, and passes nodes on when over its budget.
  */
-export abstract class SortedLevels implements Design {
-  protected readonly view: TreeView
-  protected readonly last: number
-  /** How many flushes stack up before they are merged down. */
-  readonly #depth: number
+export abstract class SortedLevels<Chosen extends { depth: number }> extends Design<Chosen> {
   protected abstract readonly sizing: Sizing
-
-  constructor(view: TreeView, depth: number) {
-    this.view = view
-    this.last = view.levels.length - 1
-    this.#depth = depth
-  }
 
   protected abstract filterBits(level: number): number
 
@@ -36,9 +26,9 @@ export abstract class SortedLevels implements Design {
 
   chores(): Chore[] {
     const chores = (this.view.levels[0]?.nodes ?? [])
-      .filter((node) => node.slices.length >= this.#depth)
+      .filter((node) => node.slices.length >= this.settings.depth)
       .map((node): Chore => ({
-        load: node.slices.length / this.#depth,
+        load: node.slices.length / this.settings.depth,
         overdueBytes: node.bytes,
         propose: () => [this.#drain(node, 0)],
       }))
@@ -112,7 +102,7 @@ export abstract class SortedLevels implements Design {
     const middle = under[under.length >>> 1]
     if (middle && under.length > 2 && totalBytes(under) > this.#maxBytesUnderTopNode())
       return [{ kind: 'split', level: 0, key: middle.lower }]
-    const isDue = node.slices.length >= this.#depth
+    const isDue = node.slices.length >= this.settings.depth
     return isDue ? this.passOn(node, 0) : this.pushDown(node, 0)
   }
 

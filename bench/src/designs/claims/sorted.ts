@@ -92,10 +92,10 @@ export const GARNERING: Claims = {
   'Adding a level writes nothing': isDoneByEdits('addLevel', 'garnering'),
   'Filter bits by level waste fewer reads on absent keys than even ones': async (lab) => {
     // A filter is rounded up to a cache line, which in small tables would hide the difference.
-    const policy = altered(garnering({ ratio: 3, taper: 0.8, filterBits: 8 }), {
+    const policy = altered(garnering({ ratio: 3, taper: 0.8 }), {
       tableBytes: 8 * MiB,
     })
-    const [ours, even] = [await lab.run(policy), await lab.run(altered(policy, { filterBits: 8 }))]
+    const [ours, even] = [await lab.run(policy), await lab.run(altered(policy, { filterBits: 10 }))]
     return {
       measured: against(ours.blocksPerMiss, even.blocksPerMiss),
       holds: ours.blocksPerMiss < even.blocksPerMiss,
