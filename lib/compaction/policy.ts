@@ -71,7 +71,7 @@ export interface TreeView {
   readonly now: number
   /** What this policy last saved, or ''. */
   readonly state: string
-  /** Whether writes have paused, or `settle()` is waiting. */
+  /** Whether writes have paused, with reads or for long, or `settle()` is waiting. */
   readonly isQuiet: boolean
   readonly mix: Mix
   /** From a sample of this thread's reads. Slices that it has not touched are left out. */

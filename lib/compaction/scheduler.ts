@@ -21,8 +21,11 @@ const MAX_BACKOFF_MS = 60_000
 /** A policy that never runs out of edits must not hold the thread. */
 const MAX_PLANS_AT_ONCE = 64
 
-/** A store is quiet once nobody has written to it for this long. */
+/** A store is quiet once nobody has used it for this long. */
 const QUIET_AFTER_MS = 500
+
+/** Upkeep takes time from readers too, so while they go on it waits for a longer pause. */
+const QUIET_BESIDE_READS_AFTER_MS = 10_000
 
 /** Reads do not change the tree, so the policy gets a turn after this many samples of them. */
 const SAMPLES_PER_PLAN = 64
@@ -55,6 +58,7 @@ export class Scheduler {
   #manual: ManualCompaction[] = []
   #settled: Deferred | undefined
   #lastWrite = { seq: -1, noticedAt: 0 }
+  #lastReadAt = -Infinity
   #samples = 0
   /** What this thread last asked for. */
   #retainAt = 0
@@ -147,6 +151,7 @@ export class Scheduler {
 
   #noteReads(kind: ReadKind, key: string, count: number): void {
     this.#mirror.noteReads(kind, key, count)
+    this.#lastReadAt = performance.now()
     if (++this.#samples % SAMPLES_PER_PLAN === 0) this.#run()
   }
 
@@ -190,7 +195,9 @@ export class Scheduler {
     const seq = this.#session.visibleSeq()
     const now = performance.now()
     if (seq !== this.#lastWrite.seq) this.#lastWrite = { seq, noticedAt: now }
-    const msLeft = this.#lastWrite.noticedAt + QUIET_AFTER_MS - now
+    const { noticedAt } = this.#lastWrite
+    const unusedAt = Math.max(noticedAt, this.#lastReadAt) + QUIET_AFTER_MS
+    const msLeft = Math.min(unusedAt, noticedAt + QUIET_BESIDE_READS_AFTER_MS) - now
     if (msLeft > 0) this.#planAlarm.setIn(Math.ceil(msLeft))
     return msLeft <= 0 || this.#settled !== undefined
   }

@@ -6,6 +6,28 @@
 #include "merge/tree_iterators.h"
 
 namespace varve {
+namespace {
+
+// Whether reads have wanted one in every few blocks of these slices.
+bool AreWarm(std::span<const Slice> slices) {
+  constexpr double kBytesPerRead = 8 * kBlockBytes;
+  double reads = 0;
+  for (const Slice& slice : slices) {
+    reads += static_cast<double>(slice.table->reads().value()) *
+             static_cast<double>(slice.amounts.bytes) /
+             static_cast<double>(slice.table->file_bytes());
+  }
+  return reads * kBytesPerRead >= static_cast<double>(TotalBytes(slices));
+}
+
+void WarmTablesOf(std::span<const Slice> slices) {
+  const Table* last = nullptr;
+  for (const Slice& slice : slices) {
+    if (std::exchange(last, slice.table.get()) != slice.table.get()) last->Warm();
+  }
+}
+
+}  // namespace
 
 void Merger::SetPolicy(const std::string& name) {
   (void)core_.timeline->Update([&](View& next) {
@@ -93,6 +115,7 @@ Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, MergeResult
                                  .cancelled = &cancelled_},
                                 &rewritten));
   result->outputs = std::move(rewritten.slices);
+  if (AreWarm(merge.inputs)) WarmTablesOf(result->outputs);
   if (bypass) result->bypassed = bypass->TakeSlices();
   return {};
 }

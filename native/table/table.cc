@@ -50,6 +50,21 @@ Status Table::ReadSummary(const File& file) {
   return {};
 }
 
+void Table::Warm() const {
+  if (!mapped() || summary_.compressed) return;
+  const auto make_ready = [this](const BlockHandle& handle, StoredBlock* block) {
+    const bool is_sound = Verify(handle, MappedBytes(handle), block).ok();
+    if (is_sound && block->codec == Codec::kRaw) MarkReadyInMapping(handle);
+    return is_sound;
+  };
+  for (const Partition& partition : summary_.partitions) {
+    StoredBlock block{};
+    if (!make_ready(IndexHandle(partition), &block)) return;
+    const PartitionIndex index(partition, block.body);
+    for (size_t at = 0; at < index.size(); ++at) make_ready(index.handle(at), &block);
+  }
+}
+
 Status Table::Verify(const BlockHandle& handle, Bytes stored, StoredBlock* block) const {
   const auto verified = StoredBlock::Verify(stored, PlaceSeed(store_id_, number_, handle.offset));
   if (!verified) {

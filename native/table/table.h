@@ -56,6 +56,10 @@ class Table {
     ready_[handle.number / 64].fetch_or(Bit(handle), std::memory_order_relaxed);
   }
 
+  // Makes the raw blocks of a mapped table ready, which spares readers the first touch of each.
+  // Damage is left for them to find.
+  void Warm() const;
+
   // Checks the bytes that were read for `handle`, and the structure of an index block.
   Status Verify(const BlockHandle& handle, Bytes stored, StoredBlock* block) const;
 
