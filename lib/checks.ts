@@ -65,3 +65,11 @@ export function checkChoice<T extends string>(
   }
   return value as T
 }
+
+export function checkSignal(signal: unknown): AbortSignal | undefined {
+  if (signal === undefined) return undefined
+  // By its shape, since it may come from another realm.
+  const candidate = signal as AbortSignal | null
+  if (typeof candidate?.throwIfAborted === 'function') return candidate
+  throw invalidArgument(`The option signal must be an AbortSignal, not ${describe(signal)}.`)
+}

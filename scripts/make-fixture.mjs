@@ -53,22 +53,48 @@ function write(db, label, step, rangeStart) {
   for (let index = rangeStart; index < rangeStart + 10; index++) rows.delete(keyAt(index))
 }
 
+/**
+ * Values that stay in the log, and entries with an expiry time.
+ * @param {import('varve').Database} db
+ * @param {string} label
+ */
+function writeLogged(db, label) {
+  const value = label.padEnd(4096, '.')
+  db.putSync(label, value)
+  db.putSync(`${label} lasting`, value, { expiresAt: Date.UTC(9999, 0) })
+  db.putSync(`${label} expired`, value, { expiresAt: 1 })
+  rows.set(label, value).set(`${label} lasting`, value)
+}
+
 /** @param {string} store */
 async function build(store) {
   const compressed = await open(store, { compression: 'zstd' })
   write(compressed, 'bottom', 1, 20)
+  writeLogged(compressed, 'packed')
   await compressed.compact()
   await compressed.close()
 
-  const db = await open(store, { compression: 'none', compaction: slicing })
+  const db = await open(store, {
+    compression: 'none',
+    compaction: slicing,
+    changes: { retain: Infinity },
+  })
+  const since = db.seq
   write(db, 'top', 3, 150)
+  writeLogged(db, 'segment')
   await db.flush()
   await db.settle()
   write(db, 'log', 11, 250)
   const { seq } = db
   await db.close()
   fs.rmSync(path.join(store, 'varve.lock'))
-  return { seq, policy: slicing.name, state: STATE, rows: Object.fromEntries([...rows].sort()) }
+  return {
+    seq,
+    since,
+    policy: slicing.name,
+    state: STATE,
+    rows: Object.fromEntries([...rows].sort()),
+  }
 }
 
 const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-fixture-'))

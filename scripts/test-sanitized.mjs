@@ -9,7 +9,16 @@ import { capture, fail, findClangTool } from './lib/run.mjs'
 import { findingsIn } from './lib/sanitizer-reports.mjs'
 import { buildLibrary } from './lib/typescript.mjs'
 
-const defaultTests = ['model', 'model-steps', 'planning', 'sharing', 'close', 'addon-override']
+const defaultTests = [
+  'model',
+  'model-steps',
+  'planning',
+  'values',
+  'feed',
+  'sharing',
+  'close',
+  'addon-override',
+]
 
 const [flavor, ...args] = process.argv.slice(2)
 if (flavor !== 'asan' && flavor !== 'tsan') fail('Choose from asan, tsan', 2)

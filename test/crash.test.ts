@@ -14,7 +14,7 @@ test.for([...cases(), ...policyCases()])(
       'simulated kills': points,
       'power cuts in recovery': recoveryCuts,
     })
-    expectEveryKindOfChange(calls)
+    expectEveryKindOfChange(calls, run())
     expect(recoveryCuts).toBeGreaterThan(points)
   },
 )

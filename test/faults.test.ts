@@ -14,7 +14,7 @@ test.for([...cases(), ...policyCases()])(
   async ({ run }) => {
     const { calls, faults } = await failEveryCall(run)
     tally({ 'failed calls': faults.length })
-    expectEveryKindOfChange(calls)
+    expectEveryKindOfChange(calls, run())
     expect(faults).not.toEqual([])
   },
 )

@@ -35,6 +35,10 @@ test.each(fixtures)('the fixture of %s reads, verifies and takes writes', async 
   const keys = indexes(310).map((index) => `key${String(index).padStart(3, '0')}`)
   expect(await db.getMany(keys)).toEqual(keys.map((key) => want.rows[key]))
 
+  const changes = []
+  for await (const { seq } of db.changes({ since: want.since })) changes.push(seq)
+  expect(changes).toEqual(indexes(want.seq - want.since).map((at) => want.since + 1 + at))
+
   await db.put('later', 'value')
   await db.compact()
   await db.close()

@@ -16,7 +16,7 @@ import {
 } from './support/damage'
 import { runChild, startChild } from './support/elsewhere'
 import { expectRejection } from './support/errors'
-import { indexes, keyAt, openAt, tempDirectory, TINY, valueAt } from './support/stores'
+import { INLINE, indexes, keyAt, openAt, tempDirectory, TINY, valueAt } from './support/stores'
 
 type Rows = Map<string, string>
 
@@ -154,7 +154,7 @@ test('a truncated table keeps the blocks that are left', async () => {
 
 test('the search for blocks is not held up by a value that reads as entries', async () => {
   const directory = tempDirectory()
-  const db = await open(directory, { compression: 'none' })
+  const db = await open(directory, { ...INLINE, compression: 'none' })
   db.putSync('a', 'kept')
   db.putSync('b', 'also kept'.repeat(1000))
   db.putSync('c', '\x01'.repeat(8_000_000))
@@ -180,7 +180,7 @@ test('the largest keys and large values are salvaged and reported', async () => 
   const rows: Rows = new Map(
     ['a', 'b', 'c'].map((letter) => [letter.repeat(65_535), `${letter}!`.repeat(400_000)]),
   )
-  const db = await open(directory)
+  const db = await open(directory, INLINE)
   for (const [key, value] of rows) db.putSync(key, value)
   await db.flush()
   await db.close()

@@ -4,7 +4,7 @@ import { resolve } from 'node:path'
 import { leveled, type Policy, Simulator, type Step, type TreeView } from 'varve/policies'
 import { expect, test } from 'vitest'
 import { expectRejection, expectThrow } from './support/errors'
-import { indexes, KiB, openTemp } from './support/stores'
+import { INLINE, indexes, KiB, openTemp } from './support/stores'
 
 const top = (view: TreeView) => view.levels[0].nodes[0].slices
 const ADD: Step = { kind: 'addLevel', level: 1 }
@@ -60,7 +60,7 @@ test('it foretells the bytes that a store writes', async () => {
   const policy = leveled({ ratio: 4, depth: 2 })
   const sizes = { memtableBytes: 256 * KiB, tableBytes: 128 * KiB }
   const simulator = new Simulator(policy, { ...sizes, entryBytes: 4 * KiB })
-  const db = await openTemp({ compaction: policy, compression: 'none', tuning: sizes })
+  const db = await openTemp({ ...INLINE, compaction: policy, compression: 'none', tuning: sizes })
   for (const index of indexes(2500)) {
     const key = String((index * 7919) % 10_007)
     simulator.put(key)

@@ -31,6 +31,8 @@ export const LATEST = -1
 export const PAGE_REVERSE = 1
 export const PAGE_KEYS = 2
 export const PAGE_VALUES = 4
+/** Each value follows its expiry time, as a u64. */
+export const PAGE_EXPIRIES = 8
 
 /**
  * None of the functions may throw, or run users' code. The addon holds this object only during
@@ -43,6 +45,8 @@ export interface Hooks {
   complete(ticket: number, error: VarveError | undefined, result: unknown): void
   /** The session's tree is not as `readTree` last showed it. */
   treeChanged(session: number): void
+  /** There has been a commit since `watchCommits`. */
+  committed(session: number): void
   /** For tools that hunt open handles, to which this object is an async resource. */
   hasRef(): boolean
 }
@@ -93,7 +97,16 @@ export interface Calls {
   /** Hands the reads that were started with tickets to the device. */
   submitReads(session: number): void
   takeSnapshot(session: number): number
+  snapshotPoint(session: number, snapshot: number): { seq: number; time: number }
   releaseSnapshot(session: number, snapshot: number): void
+
+  /** A feed keeps the writes that it has yet to read. */
+  openFeed(session: number, since: number): number
+  /** Gives durable frames of the log. A feed takes one call at a time, and must outlast it. */
+  readFeed(session: number, ticket: number, feed: number, since: number): Buffer
+  closeFeed(session: number, feed: number): void
+  /** Asks for one call of `Hooks.committed`, and gives the last sequence number until then. */
+  watchCommits(session: number): number
 
   readTree(session: number): TreeNews
   /**
@@ -104,9 +117,15 @@ export interface Calls {
   tableReads(session: number, slices: readonly SliceRef[]): number
   /** None if the slice is gone. */
   landmarks(session: number, slice: SliceRef): string[]
-  /** What the deletes in the memtable hide in the tree. */
-  unflushedGarbage(session: number): Garbage
+  /** What the memtable's deletes hide and, if `isThorough`, the other garbage that it may cause. */
+  unflushedGarbage(session: number, isThorough: boolean): Garbage[]
   garbageBySlice(session: number): { slice: number; garbage: Garbage }[]
+  /** In how many milliseconds more entries will have expired, and a segment of the history. */
+  nextExpiries(session: number): { entries: number; history: number }
+  /** The fields of each `Holding`, in order. */
+  readHoldings(session: number): Float64Array
+  /** False if one is running, or the holdings have changed. */
+  submitCleaning(session: number, first: number, last: number, compress: boolean): boolean
   /** Says which policy this thread has. */
   becomePlanner(session: number, policy: string): void
   setPolicy(session: number, policy: string): void

@@ -6,7 +6,17 @@ export const PUT = 0
 export const DELETE = 1
 /** The key is the lower bound, and the value the upper bound or empty for none. */
 export const DELETE_RANGE = 2
-export type EntryType = typeof PUT | typeof DELETE | typeof DELETE_RANGE
+/** An expiry time comes before the value. */
+export const EXPIRING_PUT = 8
+export type EntryType = typeof PUT | typeof DELETE | typeof DELETE_RANGE | typeof EXPIRING_PUT
+
+export const EXPIRY_BYTES = 8
+
+/** When a put expires. The engine's clock starts a time to live, at the commit. */
+export interface Expiry {
+  ms: number
+  isRelative: boolean
+}
 
 export const ENTRY_HEADER_BYTES = 11
 
@@ -33,21 +43,31 @@ export class BatchBuffer {
   size = 0
   #view = new DataView(this.bytes.buffer)
 
-  /** Copies an entry in. If it is refused, the buffer is as it was. */
-  add(type: EntryType, key: Encoded, value: Encoded): void {
+  /** Copies an entry in, with a `gap` before its value. If it is refused, nothing has changed. */
+  add(type: EntryType, key: Encoded, value: Encoded, gap = 0): void {
     const start = this.size
     this.reserve(
       ENTRY_HEADER_BYTES +
+        gap +
         roomFor(key, 'key', MAX_KEY_BYTES) +
         roomFor(value, 'value', MAX_VALUE_BYTES),
     )
     const keyAt = start + ENTRY_HEADER_BYTES
     const keySize = writeEncoded(this.bytes, keyAt, key, 'key')
-    const valueSize = writeEncoded(this.bytes, keyAt + keySize, value, 'value')
+    const valueSize = gap + writeEncoded(this.bytes, keyAt + keySize + gap, value, 'value')
     this.#view.setUint32(start + 4, valueSize, true)
     this.#view.setUint16(start + 8, keySize, true)
     this.bytes[start + 10] = type
     this.size = keyAt + keySize + valueSize
+  }
+
+  /** The same for a put that expires. */
+  addExpiring(key: Encoded, value: Encoded, { ms, isRelative }: Expiry): void {
+    const start = this.size
+    this.add(EXPIRING_PUT, key, value, EXPIRY_BYTES)
+    const at = start + ENTRY_HEADER_BYTES + this.#view.getUint16(start + 8, true)
+    this.#view.setUint32(at, ms % 2 ** 32, true)
+    this.#view.setUint32(at + 4, Math.floor(ms / 2 ** 32) + (isRelative ? 2 ** 31 : 0), true)
   }
 
   /** Whether an entry might put or delete `key`. It errs towards yes. */

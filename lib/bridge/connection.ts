@@ -16,8 +16,9 @@ const MAX_TICKET = 2 ** 30 - 1
 export class Connection {
   readonly calls: Calls
   readonly shared: RawBuffer = rawBuffer(SHARED_BYTES)
-  /** By session. */
+  /** Both by session. */
   readonly treeListeners = new Map<number, () => void>()
+  readonly commitListeners = new Map<number, Set<() => void>>()
   readonly #completions = new Map<number, Completion>()
   readonly #hooks: Hooks
   #lastTicket = 0
@@ -40,6 +41,9 @@ export class Connection {
         this.release()
       },
       treeChanged: (session) => this.treeListeners.get(session)?.(),
+      committed: (session) => {
+        for (const listener of [...(this.commitListeners.get(session) ?? [])]) listener()
+      },
       hasRef: () => this.#holds > 0,
     }
     const calls = loadAddon().connect(this.#hooks)

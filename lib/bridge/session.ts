@@ -1,11 +1,15 @@
 import type { Encoded } from '../codec'
+import type { Deferred } from '../deferred'
 import { MAX_KEY_BYTES } from '../limits'
 import { BLOCK, type Calls, MISSING, type Mode, type Reply, TRY, WOULD_BLOCK } from './addon'
 import { type Completion, Connection, settling } from './connection'
+import { unpackHoldings } from './holdings'
 import { type Page, type PageRequest, unpackPage } from './page'
 import { type RawBuffer, readBytes, readText, roomFor, writeEncoded } from './text'
 import type {
+  Cleaning,
   EngineOptions,
+  Holding,
   EngineStats,
   Garbage,
   NativeRepair,
@@ -38,6 +42,7 @@ export class Session {
   readonly #tickets = new Set<number>()
   /** The tickets that are too slow to wait for, until they are cancelled. */
   readonly #verifications = new Set<number>()
+  readonly #commitListeners = new Set<() => void>()
   #onCompletion: (() => void)[] = []
 
   #willSubmit = false
@@ -89,6 +94,7 @@ export class Session {
   private constructor(id: number) {
     this.#id = id
     this.options = this.#calls.engineOptions(id)
+    this.#connection.commitListeners.set(id, this.#commitListeners)
     Session.#open.set(id, this)
   }
 
@@ -123,9 +129,40 @@ export class Session {
     return this.#calls.takeSnapshot(this.#id)
   }
 
+  snapshotPoint(snapshot: number): { seq: number; time: number } {
+    return this.#calls.snapshotPoint(this.#id, snapshot)
+  }
+
   releaseSnapshot(snapshot: number): void {
     // The id may be another session's by now.
     if (!this.#closed) this.#calls.releaseSnapshot(this.#id, snapshot)
+  }
+
+  // The feed.
+
+  openFeed(since: number): number {
+    return this.#calls.openFeed(this.#id, since)
+  }
+
+  readFeed(feed: number, since: number): Promise<RawBuffer> {
+    return new Promise((resolve, reject) => {
+      this.#start(
+        (ticket) => this.#calls.readFeed(this.#id, ticket, feed, since),
+        settling(resolve, reject, (frames) => frames as RawBuffer),
+      )
+    })
+  }
+
+  closeFeed(feed: number): void {
+    if (!this.#closed) this.#calls.closeFeed(this.#id, feed)
+  }
+
+  /** Resolves `woken` once there is a write after `seq`. Whoever gives up may resolve it too. */
+  async waitForCommit(seq: number, woken: Deferred): Promise<void> {
+    if (this.#calls.watchCommits(this.#id) > seq) return
+    this.#commitListeners.add(woken.resolve)
+    await this.holding(woken.promise)
+    this.#commitListeners.delete(woken.resolve)
   }
 
   // Writes. A commit gives the generation of the tree.
@@ -189,8 +226,20 @@ export class Session {
     return this.#calls.landmarks(this.#id, slice)
   }
 
-  unflushedGarbage(): Garbage {
-    return this.#calls.unflushedGarbage(this.#id)
+  unflushedGarbage(isThorough: boolean): Garbage[] {
+    return this.#calls.unflushedGarbage(this.#id, isThorough)
+  }
+
+  nextExpiries(): { entries: number; history: number } {
+    return this.#calls.nextExpiries(this.#id)
+  }
+
+  readHoldings(): Holding[] {
+    return unpackHoldings(this.#calls.readHoldings(this.#id))
+  }
+
+  submitCleaning({ first, last, compress }: Cleaning): boolean {
+    return this.#calls.submitCleaning(this.#id, first, last, compress)
   }
 
   garbageBySlice(): { slice: number; garbage: Garbage }[] {
@@ -272,6 +321,7 @@ export class Session {
   #forget(): void {
     this.#closed = true
     this.#connection.treeListeners.delete(this.#id)
+    this.#connection.commitListeners.delete(this.#id)
     Session.#open.delete(this.#id)
   }
 

@@ -18,9 +18,15 @@ export interface EngineOptions {
   segmentBytes: number
   maxOpenFiles: number
   threads: number
+  mediumBytes: number
+  largeBytes: number
+  ttl: number
+  retain: number
 }
 
-export interface OpenRequest extends EngineOptions {
+export interface OpenRequest extends Omit<EngineOptions, 'retain'> {
+  /** Without it, the store's own stays in force. */
+  retain?: number
   createIfMissing: boolean
   errorIfExists: boolean
 }
@@ -28,10 +34,18 @@ export interface OpenRequest extends EngineOptions {
 export interface EngineStats {
   io: { mode: Exclude<IoMode, 'auto'>; engine: Exclude<IoEngine, 'auto'> }
   policy: string
-  written: { user: number; log: number; flush: number; merge: number }
-  reads: { gets: number; seeks: number; filterProbes: number; blocks: number; deviceReads: number }
+  written: { user: number; log: number; flush: number; merge: number; clean: number }
+  read: { merge: number; clean: number; feed: number }
+  reads: {
+    gets: number
+    seeks: number
+    filterProbes: number
+    blocks: number
+    loggedValues: number
+    deviceReads: number
+  }
   memory: { memtables: number; cache: number; tableSummaries: number; jobs: number }
-  disk: { tables: number; log: number; live: number }
+  disk: { tables: number; log: number; values: number; live: number }
   stalls: { count: number; ms: number }
   largestJobBytes: number
   levels: { nodes: number; slices: number; bytes: number }[]
@@ -85,11 +99,33 @@ export interface NodeNews extends KeyRange {
 /** Names a slice to the addon. */
 export type SliceRef = Pick<Slice, 'id' | 'lower'>
 
-/** An estimate of the older data that some deletes hide. */
+/** An estimate of the space that merging some data down would give back. */
 export interface Garbage {
   readonly bytes: number
-  /** All the older data in their range, which a merge would have to read. */
+  /** All the data that this lies among. Values in the log count a third: no merge reads them. */
   readonly amongBytes: number
+}
+
+/** A segment or a pack that has values which the tree points to. */
+export interface Holding {
+  /** Names it, and puts it in order. */
+  firstSeq: number
+  bytes: number
+  /** The part that cleaning would keep. */
+  liveBytes: number
+  meanValueBytes: number
+  /** None of its values is newer. */
+  time: number
+  reads: number
+  /** It cannot be cleaned, as while recovery or the feed needs the whole file. */
+  isKept: boolean
+}
+
+/** Has the live values of neighbouring holdings copied into one pack. */
+export interface Cleaning {
+  first: number
+  last: number
+  compress: boolean
 }
 
 /** Keeps `keep` nodes of a level, then replaces the next `remove` with `insert`. */
@@ -100,11 +136,13 @@ export interface Splice {
 }
 
 export interface JobReport {
-  kind: 'flush' | 'merge'
+  kind: 'flush' | 'merge' | 'clean'
   readBytes: number
   writtenBytes: number
   /** Those of `writtenBytes` that took a bypass. */
   bypassedBytes: number
+  /** Of the values in the log that it found to be dead. */
+  releasedBytes: number
   ms: number
   /** For a merge: the generation from which it was planned. */
   plan?: number
@@ -118,6 +156,8 @@ export interface TreeNews {
   merges: (KeyRange & { plan: number; topLevelId: number; bottomLevelId: number })[]
   reports: JobReport[]
   sealedMemtables: number
+  hasLoggedValues: boolean
+  isCleaning: boolean
   /** Of the last flush. */
   skew: number
   /** The name of the policy whose threads should plan. */

@@ -1,4 +1,4 @@
-import type { Compression } from '../bridge/types'
+import type { Compression, Holding } from '../bridge/types'
 import { KiB } from '../limits'
 import { totalBytes } from './geometry'
 import type { MergeStep, Slice, TreeView } from './policy'
@@ -25,4 +25,16 @@ export function compresses(
   const old = step.slices.filter((slice) => view.now - slice.oldestTime >= COLD_AFTER_MS)
   if (totalBytes(old) * 2 <= bytes) return false
   return readsOf(step.slices) * HOT_BYTES_PER_READ < bytes
+}
+
+/** The same for the pack that cleaning `holdings` makes. */
+export function compressesPack(
+  compression: Compression,
+  holdings: readonly Holding[],
+  now: number,
+): boolean {
+  if (compression !== 'auto') return compression === 'zstd'
+  const isCold = ({ time, reads, bytes }: Holding) =>
+    now - time >= COLD_AFTER_MS && reads * HOT_BYTES_PER_READ < bytes
+  return holdings.every(isCold)
 }

@@ -24,9 +24,9 @@ export class CheckDelay {
     this.#expectsSpace = true
   }
 
-  observeMerge({ readBytes, writtenBytes }: JobReport, tableBytes: number): void {
+  observeMerge({ readBytes, writtenBytes, releasedBytes }: JobReport, tableBytes: number): void {
     // Half of what an estimate must promise will do.
-    const freed = { bytes: 2 * (readBytes - writtenBytes), amongBytes: readBytes }
+    const freed = { bytes: 2 * (readBytes - writtenBytes + releasedBytes), amongBytes: readBytes }
     if (isWorthReclaiming(freed, tableBytes)) this.ms = FIRST_CHECK_DELAY_MS
     else if (this.#expectsSpace) this.ms = Math.min(2 * this.ms, MAX_CHECK_DELAY_MS)
     this.#expectsSpace = false

@@ -36,14 +36,15 @@ export class Pacer {
     return this.#pressure > 0
   }
 
-  setBacklog(bytes: number): void {
-    const excess = Math.max(0, bytes / this.#freeBytes - 1)
+  /** `cleaningLag` counts as much as that many bursts too many. */
+  setBacklog(bytes: number, cleaningLag = 0): void {
+    const excess = Math.max(0, bytes / this.#freeBytes - 1) + cleaningLag
     this.#pressure = 4 * excess * (1 + excess)
     if (this.#pressure === 0) this.#owedMs = 0
   }
 
   observe({ kind, error, readBytes, ms }: JobReport): void {
-    if (kind !== 'merge' || error || readBytes === 0) return
+    if (kind === 'flush' || error || readBytes === 0) return
     this.#mergeBytesPerMs += SMOOTHING * (readBytes / Math.max(1, ms) - this.#mergeBytesPerMs)
   }
 

@@ -79,8 +79,9 @@ export interface TreeView {
   /** Ascending keys inside a slice that divide it into about equal parts. A thin one has none. */
   landmarks(slice: Slice): readonly string[]
   /**
-   * What the deletes of each slice hide. Slices are left out if they have none, or if a snapshot
-   * may need what they hide. While writes go on it may be a second old.
+   * What merging each slice down would free: the data under its deletes, the values in the log that
+   * it replaces, and what has expired of it. Slices are left out if there is none that no snapshot
+   * needs. While writes go on it may be a millisecond old for every ten slices.
    */
   garbage(): ReadonlyMap<Slice, Garbage>
 }

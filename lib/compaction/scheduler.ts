@@ -1,11 +1,13 @@
 import type { Session } from '../bridge/session'
 import type { JobReport, TreeNews } from '../bridge/types'
 import { checkNumber } from '../checks'
+import { Cleaner } from '../cleaning/cleaner'
 import { Deferred } from '../deferred'
 import type { VarveError } from '../errors'
 import { Alarm } from './alarm'
+import { Backoff } from './backoff'
 import { compresses } from './compression'
-import { CheckDelay, isWorthReclaiming } from './garbage'
+import { GarbageWatch } from './garbage-watch'
 import type { ReadKind } from './ledger'
 import { ManualCompaction } from './manual-compaction'
 import { Pacer } from './pacer'
@@ -14,9 +16,6 @@ import { ReadSampler } from './read-sampler'
 import { checkPlan } from './steps'
 import { statePrefix, TreeMirror } from './tree-mirror'
 import { policyFailed, Watchdog } from './watchdog'
-
-const FIRST_BACKOFF_MS = 100
-const MAX_BACKOFF_MS = 60_000
 
 /** A policy that never runs out of edits must not hold the thread. */
 const MAX_PLANS_AT_ONCE = 64
@@ -42,15 +41,15 @@ export interface SchedulerListener {
  */
 export class Scheduler {
   readonly pacer: Pacer
+  readonly garbage: GarbageWatch
   readonly reads = new ReadSampler((kind, key, count) => this.#noteReads(kind, key, count))
   readonly #session: Session
   readonly #listener: SchedulerListener
   readonly #mirror: TreeMirror
-  readonly #garbageDelay = new CheckDelay()
+  readonly #cleaner: Cleaner
   readonly #watchdog = new Watchdog()
   readonly #planAlarm = new Alarm(() => this.#run())
-  readonly #retryAlarm = new Alarm(() => this.retry())
-  readonly #garbageAlarm = new Alarm(() => this.#checkGarbage())
+  readonly #backoff = new Backoff(() => this.#run())
 
   #policy: Policy
   #news: TreeNews
@@ -62,8 +61,6 @@ export class Scheduler {
   #samples = 0
   /** What this thread last asked for. */
   #retainAt = 0
-  #backoffMs = 0
-  #retryAt = 0
   #isRunning = false
   #isStopped = false
 
@@ -73,18 +70,24 @@ export class Scheduler {
     this.#listener = listener
     this.pacer = new Pacer(session.options.memtableBytes)
     this.#mirror = new TreeMirror(session)
+    this.#cleaner = new Cleaner(session, () => this.#run())
+    this.garbage = new GarbageWatch(session, () => {
+      this.#mirror.forgetGarbage()
+      this.#run()
+    })
     session.becomePlanner(policy.name)
     this.#news = session.readTree()
     this.#view = this.#mirror.advance(this.#news, policy.name, false)
     session.watchTree(() => this.#run())
     this.#planAlarm.setIn(0)
-    this.checkGarbageSoon()
+    this.garbage.checkSoon()
   }
 
   /** Makes `policy` the store's. Merges that are running go on. */
   switchTo(policy: Policy): void {
     this.#policy = policy
-    this.#backoffMs = this.#retainAt = 0
+    this.#retainAt = 0
+    this.#backoff.succeed()
     this.#session.becomePlanner(policy.name)
     this.#session.setPolicy(policy.name)
     this.retry()
@@ -92,29 +95,12 @@ export class Scheduler {
 
   /** Follows a commit. Plans if the tree, now at `generation`, has changed or a retry is due. */
   notice(generation: number): void {
-    this.checkGarbageSoon()
-    if (
-      generation !== this.#news.generation ||
-      (this.#retryAt !== 0 && this.#retryAt <= performance.now())
-    ) {
-      this.#run()
-    }
+    this.garbage.checkSoon()
+    const isOverdue = this.#backoff.isOverdue || this.#cleaner.backoff.isOverdue
+    if (generation !== this.#news.generation || isOverdue) this.#run()
   }
 
-  /** For what can make garbage without changing the tree: a commit, or the end of a snapshot. */
-  checkGarbageSoon(): void {
-    if (!this.#garbageAlarm.isSet && !this.#isStopped)
-      this.#garbageAlarm.setIn(this.#garbageDelay.ms)
-  }
-
-  /** Flushes early if deletes in the memtable hide much, since a policy sees only the tree. */
-  async flushDeletes(): Promise<void> {
-    if (!isWorthReclaiming(this.#session.unflushedGarbage(), this.#view.tableBytes)) return
-    this.#garbageDelay.noteEarlyFlush()
-    await this.#session.do('flush')
-  }
-
-  /** Resolves when nothing is running and the policy has nothing to add. */
+  /** Resolves when nothing is running or due. */
   settle(): Promise<void> {
     const settled = (this.#settled ??= new Deferred())
     this.#mirror.forgetGarbage()
@@ -129,24 +115,28 @@ export class Scheduler {
     return this.#session.holding(compaction.outcome.promise)
   }
 
+  /** Resolves once all that is worth cleaning in the log has been. */
+  cleanLog(): Promise<void> {
+    const swept = this.#cleaner.sweep()
+    this.retry()
+    return this.#session.holding(swept)
+  }
+
   /** Plans now, even if a failure has put that off. */
   retry(): void {
-    this.#retryAt = 0
+    this.#backoff.end()
+    this.#cleaner.backoff.end()
     this.#run()
   }
 
   stop(reason: VarveError): void {
     this.#isStopped = true
-    for (const alarm of [this.#planAlarm, this.#retryAlarm, this.#garbageAlarm]) alarm.clear()
+    this.#planAlarm.clear()
+    this.#backoff.end()
+    this.#cleaner.backoff.end()
+    this.garbage.stop()
     this.pacer.setBacklog(0)
     this.#rejectWaiters(reason)
-  }
-
-  #checkGarbage(): void {
-    // A flush that fails is in the tree's reports, or else fails the next write.
-    this.flushDeletes().catch(() => undefined)
-    this.#mirror.forgetGarbage()
-    this.#run()
   }
 
   #noteReads(kind: ReadKind, key: string, count: number): void {
@@ -165,7 +155,10 @@ export class Scheduler {
       if (plans === MAX_PLANS_AT_ONCE) this.#planAlarm.setIn(0)
       // With no merge running, holding writers back would gain nothing.
       const backlog = this.#view.merges.length > 0 ? (this.#policy.backlog?.(this.#view) ?? 0) : 0
-      this.pacer.setBacklog(checkNumber(backlog, 'A backlog', 0, Number.MAX_SAFE_INTEGER))
+      this.pacer.setBacklog(
+        checkNumber(backlog, 'A backlog', 0, Number.MAX_SAFE_INTEGER),
+        this.#cleaner.lag,
+      )
     } catch (cause) {
       this.#fail(policyFailed(this.#policy, cause))
     } finally {
@@ -178,13 +171,14 @@ export class Scheduler {
     this.#view = this.#mirror.advance(this.#news, this.#policy.name, this.#isQuiet())
     for (const report of this.#news.reports) {
       if (report.error) {
-        this.#fail(report.error)
+        if (report.kind === 'clean') this.#failCleaning(report.error)
+        else this.#fail(report.error)
         continue
       }
-      if (report.kind === 'merge') {
-        this.#backoffMs = 0
-        this.#garbageDelay.observeMerge(report, this.#view.tableBytes)
-      }
+      // A flush may bring entries that will expire, and history that will.
+      if (report.kind === 'flush') this.garbage.checkSoon()
+      else (report.kind === 'clean' ? this.#cleaner.backoff : this.#backoff).succeed()
+      if (report.kind === 'merge') this.garbage.delay.observeMerge(report, this.#view.tableBytes)
       this.pacer.observe(report)
       this.#listener.finished(report)
     }
@@ -204,16 +198,20 @@ export class Scheduler {
 
   /** Returns whether the tree is worth another look. */
   #planOnce(): boolean {
-    if (this.#retryAt > performance.now()) return false
-    this.#retryAt = 0
+    if (!this.#backoff.allows()) return this.#cleaner.plan(this.#news, this.#view)
 
     const [manual] = this.#manual
     if (manual && !this.#news.merges.some((merge) => merge.plan === manual.runningPlan)) {
       return this.#advanceManual(manual)
     }
     if (this.#policy.name === this.#news.planner && this.#consultPolicy()) return true
+    if (this.#cleaner.plan(this.#news, this.#view)) return true
 
-    if (this.#view.merges.length === 0 && this.#news.sealedMemtables === 0) {
+    if (
+      this.#view.merges.length === 0 &&
+      this.#news.sealedMemtables === 0 &&
+      !this.#news.isCleaning
+    ) {
       this.#settled?.resolve()
       this.#settled = undefined
     }
@@ -263,11 +261,15 @@ export class Scheduler {
     return 'accepted'
   }
 
+  #failCleaning(error: VarveError): void {
+    this.#cleaner.fail(error)
+    this.#settled?.reject(error)
+    this.#settled = undefined
+    this.#listener.failed(error)
+  }
+
   #fail(error: VarveError): void {
-    this.#backoffMs = Math.min(Math.max(2 * this.#backoffMs, FIRST_BACKOFF_MS), MAX_BACKOFF_MS)
-    this.#retryAt = performance.now() + this.#backoffMs
-    this.#retryAlarm.clear()
-    this.#retryAlarm.setIn(this.#backoffMs)
+    this.#backoff.fail()
     this.pacer.setBacklog(0)
     this.#rejectWaiters(error)
     this.#listener.failed(error)
@@ -276,6 +278,7 @@ export class Scheduler {
   #rejectWaiters(error: VarveError): void {
     this.#settled?.reject(error)
     this.#settled = undefined
+    this.#cleaner.abandonSweep(error)
     for (const manual of this.#manual.splice(0)) manual.outcome.reject(error)
   }
 }

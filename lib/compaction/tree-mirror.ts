@@ -5,8 +5,8 @@ import { Ledger, type ReadKind } from './ledger'
 import { MixMeter } from './mix-meter'
 import type { Garbage, Level, Slice, TreeNode, TreeView } from './policy'
 
-/** The estimate costs a pass over the tree, which is too much for every plan of a busy store. */
-const GARBAGE_LASTS_MS = 1000
+/** The estimate costs a pass over the tree, which is too much for every plan of a large one. */
+const GARBAGE_LASTS_MS_PER_SLICE = 0.1
 
 interface Changes {
   removed: TreeNode[]
@@ -117,7 +117,8 @@ export class TreeMirror {
     const time = performance.now()
     const last = this.#garbage
     if (last?.generation === generation) return last.bySlice
-    if (last && !isQuiet && time - last.time < GARBAGE_LASTS_MS) return last.bySlice
+    const lastsMs = GARBAGE_LASTS_MS_PER_SLICE * this.#ledger.slices.size
+    if (last && !isQuiet && time - last.time < lastsMs) return last.bySlice
     const bySlice = new Map<Slice, Garbage>()
     for (const { slice: id, garbage } of this.#session.garbageBySlice()) {
       const slice = this.#ledger.slices.get(id)

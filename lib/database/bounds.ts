@@ -1,7 +1,8 @@
 import { roomFor } from '../bridge/text'
 import type { Fields } from '../checks'
 import type { Encoded, KeyCodec } from '../codec'
-import { loneSurrogate, prefixEnd, toBuffer } from '../codec/bytes'
+import { detached, isBytes, isDetached, loneSurrogate, prefixEnd, toBuffer } from '../codec/bytes'
+import { describe, invalidArgument } from '../errors'
 import { MAX_KEY_BYTES } from '../limits'
 
 /** Which keys are meant. All that are given apply, and none means every key. */
@@ -11,6 +12,9 @@ export interface KeyBounds<K> {
   lt?: K
   lte?: K
   prefix?: K
+  /** Like `gte` and `lt`, but as keys are stored. The feed and `repair` give such bounds. */
+  gteBytes?: Uint8Array | undefined
+  ltBytes?: Uint8Array | undefined
 }
 
 export const BOUND_NAMES = [
@@ -19,6 +23,8 @@ export const BOUND_NAMES = [
   'lt',
   'lte',
   'prefix',
+  'gteBytes',
+  'ltBytes',
 ] satisfies (keyof KeyBounds<unknown>)[]
 
 export const NO_BYTES = Buffer.alloc(0)
@@ -35,6 +41,15 @@ export function ownKey(key: Encoded): Buffer {
   return toBuffer(checkKey(key), 'key')
 }
 
+function ownBytes(bound: unknown, name: string): Buffer {
+  if (!isBytes(bound))
+    throw invalidArgument(
+      `The bound ${name} must be a Buffer or Uint8Array, not ${describe(bound)}.`,
+    )
+  if (isDetached(bound)) throw detached(name)
+  return ownKey(bound)
+}
+
 /** The least key above `key`, if there is one. */
 function successor(key: Buffer): Buffer | undefined {
   return key.length < MAX_KEY_BYTES ? Buffer.concat([key], key.length + 1) : prefixEnd(key)
@@ -46,12 +61,15 @@ export class Bounds {
   /** Undefined for no limit. */
   upper: Buffer | undefined
 
-  static of(codec: KeyCodec<unknown>, { gt, gte, lt, lte, prefix }: Fields): Bounds {
+  static of(codec: KeyCodec<unknown>, given: Fields): Bounds {
+    const { gt, gte, lt, lte, prefix, gteBytes, ltBytes } = given
     const bounds = new Bounds()
     if (gt !== undefined) bounds.above(ownKey(codec.encode(gt)))
     if (gte !== undefined) bounds.from(ownKey(codec.encode(gte)))
     if (lt !== undefined) bounds.below(ownKey(codec.encode(lt)))
     if (lte !== undefined) bounds.upTo(ownKey(codec.encode(lte)))
+    if (gteBytes !== undefined) bounds.from(ownBytes(gteBytes, 'gteBytes'))
+    if (ltBytes !== undefined) bounds.below(ownBytes(ltBytes, 'ltBytes'))
     if (prefix !== undefined) {
       const { lower, upper } = codec.prefixRange(prefix)
       bounds.from(checkKey(lower)).below(upper)

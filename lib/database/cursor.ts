@@ -1,11 +1,12 @@
-import { PAGE_KEYS, PAGE_REVERSE, PAGE_VALUES } from '../bridge/addon'
+import { PAGE_EXPIRIES, PAGE_KEYS, PAGE_REVERSE, PAGE_VALUES } from '../bridge/addon'
 import type { Page, PageRequest } from '../bridge/page'
 import { KiB } from '../limits'
 import { type Bounds, NO_BYTES } from './bounds'
 import type { Handle } from './handle'
 import type { Pin } from './pin'
 
-export type Columns = 'keys' | 'values' | 'both'
+/** 'stored' is both as bytes, with an expiry time before each value. */
+export type Columns = 'keys' | 'values' | 'both' | 'stored'
 
 /**
  * Pages start small, for ranges that are given up after a few rows, and grow for those that go on.
@@ -76,7 +77,7 @@ export class Cursor {
    * Both loads require `hasMore`, and may bring no row: a page also ends at too many deleted keys.
    */
   loadSync(): void {
-    this.#take(this.#handle.session.readPageSync(this.#request(), this.#pin.seq))
+    this.#take(this.#handle.session.readPageSync(this.#request(), this.#pin.id))
   }
 
   /** Gives a promise only if it has to wait. */
@@ -84,7 +85,7 @@ export class Cursor {
     const { session, writes } = this.#handle
     const epoch = this.#epoch
     if (!this.#pin.isReady) return writes.promiseInTurn(() => undefined)
-    const page = session.readPage(this.#request(), this.#pin.seq)
+    const page = session.readPage(this.#request(), this.#pin.id)
     if (!(page instanceof Promise)) return void this.#take(page)
     return page.then((loaded) => {
       if (epoch === this.#epoch) this.#take(loaded)
@@ -96,18 +97,20 @@ export class Cursor {
     reads.noteSeek((this.#reverse ? this.#rest?.upper : this.#rest?.lower) ?? NO_BYTES)
     const wantsKeys = this.#columns !== 'values'
     const wantsValues = this.#columns !== 'keys'
+    const isStored = this.#columns === 'stored'
     return {
       lower: this.#rest?.lower ?? NO_BYTES,
       upper: this.#rest?.upper ?? NO_BYTES,
       flags:
         (this.#reverse ? PAGE_REVERSE : 0) |
         (wantsKeys ? PAGE_KEYS : 0) |
-        (wantsValues ? PAGE_VALUES : 0),
+        (wantsValues ? PAGE_VALUES : 0) |
+        (isStored ? PAGE_EXPIRIES : 0),
       maxRows: Math.min(this.#pageRows, this.rowsLeft),
       maxBytes: MAX_PAGE_BYTES,
       // An empty string is the cheapest stand-in for a column that is not wanted.
-      textKeys: keys.text || !wantsKeys,
-      textValues: values.text || !wantsValues,
+      textKeys: (keys.text && !isStored) || !wantsKeys,
+      textValues: (values.text && !isStored) || !wantsValues,
     }
   }
 

@@ -1,9 +1,11 @@
 import { EventEmitter } from 'node:events'
+import type { Expiry } from '../bridge/batch-buffer'
 import type { Session } from '../bridge/session'
 import type { Codec, KeyCodec } from '../codec'
 import type { ReadSampler } from '../compaction/read-sampler'
+import { FOREVER_MS } from './expiry'
 import type { Settings } from './options'
-import type { Pin } from './pin'
+
 import { Store, storeClosed } from './store'
 import { Verifier } from './verifier'
 import type { WriteQueue } from './write-queue'
@@ -13,7 +15,8 @@ import type { WriteQueue } from './write-queue'
  */
 export class Handle {
   readonly events = new EventEmitter()
-  readonly pins = new Set<Pin>()
+  /** What its snapshots, ranges and feeds keep. */
+  readonly pins = new Set<{ drop(): void }>()
   readonly store: Store
   readonly session: Session
   readonly writes: WriteQueue
@@ -22,6 +25,7 @@ export class Handle {
   readonly keys: KeyCodec<unknown>
   readonly values: Codec<unknown>
   readonly syncByDefault: boolean
+  readonly defaultExpiry: Expiry | undefined
   isClosed = false
   #closing: Promise<void> | undefined
 
@@ -34,6 +38,8 @@ export class Handle {
     this.keys = settings.keys
     this.values = settings.values
     this.syncByDefault = settings.sync
+    const { ttl } = session.options
+    this.defaultExpiry = ttl < FOREVER_MS ? { ms: ttl, isRelative: true } : undefined
   }
 
   /**

@@ -4,20 +4,21 @@ import { checkPolicy, type PolicyName } from '../compaction/policies/by-name'
 import type { Policy } from '../compaction/policy'
 import { rejected } from '../deferred'
 import { BOUND_NAMES, Bounds, type KeyBounds } from './bounds'
+import { ChangeFeed, type ChangesOptions } from './change-feed'
 import type { Handle } from './handle'
 import {
+  type Add,
   addBatch,
   addDelete,
   addDeleteRange,
   addPut,
+  addWrite,
   type Operation,
-  wantsSync,
+  type PutOptions,
   type WriteOptions,
 } from './operations'
 import { Pin } from './pin'
 import { Snapshot, View } from './view'
-
-type Add = (handle: Handle, first: unknown, second?: unknown) => void
 
 /**
  * Keys in byte order, and their values. Writes take effect in call order, and once one has resolved
@@ -32,11 +33,11 @@ export class Keyspace<K, V> extends View<K, V> {
     this.#handle = handle
   }
 
-  put(key: K, value: V, options?: WriteOptions): Promise<void> {
+  put(key: K, value: V, options?: PutOptions): Promise<void> {
     return this.#write(options, addPut, key, value)
   }
 
-  putSync(key: K, value: V, options?: WriteOptions): void {
+  putSync(key: K, value: V, options?: PutOptions): void {
     this.#writeSync(options, addPut, key, value)
   }
 
@@ -72,6 +73,11 @@ export class Keyspace<K, V> extends View<K, V> {
     return new Snapshot(this.#handle, new Pin(this.#handle))
   }
 
+  /** The writes after `since`, in order; or without it the current contents, and then a marker. */
+  changes(options?: ChangesOptions): ChangeFeed<K, V> {
+    return new ChangeFeed(this.#handle, options)
+  }
+
   /** Writes all earlier writes to tables, which also makes them durable. */
   async flush(): Promise<void> {
     const { writes, session } = this.#handle
@@ -79,7 +85,10 @@ export class Keyspace<K, V> extends View<K, V> {
     await writes.promiseInTurn(() => session.do('flush'))
   }
 
-  /** Merges a range, or everything, into the last level, dropping what no reader can see. */
+  /**
+   * Merges a range, or everything, into the last level, dropping what no reader can see. For
+   * everything, it also cleans the log.
+   */
   async compact(range: KeyBounds<K> = {}): Promise<void> {
     const bounds = Bounds.of(
       this.#handle.keys,
@@ -92,6 +101,8 @@ export class Keyspace<K, V> extends View<K, V> {
       lower,
       upper: bounds.upper?.toString('latin1') ?? END_OF_KEYS,
     })
+    if (lower === '' && !bounds.upper && !this.#handle.isClosed)
+      await this.#handle.store.scheduler.cleanLog()
     await this.#removeObsoleteFiles()
   }
 
@@ -102,13 +113,13 @@ export class Keyspace<K, V> extends View<K, V> {
     this.#handle.store.scheduler.switchTo(checked)
   }
 
-  /** Resolves when no flush or merge is running, and the policy has nothing left to do. */
+  /** Resolves when no flush, merge or cleaning is running or due. */
   async settle(): Promise<void> {
     const { writes, store, session } = this.#handle
     this.#handle.checkOpen()
     await writes.promiseInTurn(() => session.do('tidy'))
     this.#handle.checkOpen()
-    await store.scheduler.flushDeletes()
+    await store.scheduler.garbage.flushIfWorthIt(true)
     this.#handle.checkOpen()
     await store.scheduler.settle()
     await this.#removeObsoleteFiles()
@@ -121,17 +132,13 @@ export class Keyspace<K, V> extends View<K, V> {
 
   #write(options: unknown, add: Add, first: unknown, second?: unknown): Promise<void> {
     try {
-      const sync = wantsSync(this.#handle, options)
-      add(this.#handle, first, second)
-      return this.#handle.writes.accept(sync)
+      return this.#handle.writes.accept(addWrite(this.#handle, add, first, second, options))
     } catch (error) {
       return rejected(error)
     }
   }
 
   #writeSync(options: unknown, add: Add, first: unknown, second?: unknown): void {
-    const sync = wantsSync(this.#handle, options)
-    add(this.#handle, first, second)
-    this.#handle.writes.acceptSync(sync)
+    this.#handle.writes.acceptSync(addWrite(this.#handle, add, first, second, options))
   }
 }

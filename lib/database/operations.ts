@@ -1,10 +1,19 @@
 /** Checks writes and adds them to the pending batch. One that is refused adds nothing. */
-import { DELETE, DELETE_RANGE, ENTRY_HEADER_BYTES, PUT } from '../bridge/batch-buffer'
+import {
+  type BatchBuffer,
+  DELETE,
+  DELETE_RANGE,
+  ENTRY_HEADER_BYTES,
+  type Expiry,
+  EXPIRY_BYTES,
+  PUT,
+} from '../bridge/batch-buffer'
 import { checkArray, checkBoolean, checkChoice, checkFields, type Fields } from '../checks'
 import type { Encoded } from '../codec'
 import { invalidArgument, VarveError } from '../errors'
 import { MAX_BATCH_BYTES, MAX_VALUE_BYTES, tooLarge } from '../limits'
-import { BOUND_NAMES, Bounds, NO_BYTES } from './bounds'
+import { BOUND_NAMES, Bounds, type KeyBounds, NO_BYTES } from './bounds'
+import { EXPIRY_NAMES, expiryOf, type ExpiryOptions } from './expiry'
 import type { Handle } from './handle'
 
 export interface WriteOptions {
@@ -12,27 +21,51 @@ export interface WriteOptions {
   sync?: boolean
 }
 
-export type Operation<K, V> = { type: 'put'; key: K; value: V } | { type: 'delete'; key: K }
+export interface PutOptions extends WriteOptions, ExpiryOptions {}
 
-const OPTION_NAMES = ['sync']
-const OPERATION_FIELDS = ['type', 'key', 'value']
-const OPERATION_TYPES = ['put', 'delete']
+export type Operation<K, V> =
+  | ({ type: 'put'; key: K; value: V } & ExpiryOptions)
+  | { type: 'delete'; key: K }
+  | { type: 'deleteRange'; range: KeyBounds<K> }
 
-export function wantsSync(handle: Handle, options: unknown): boolean {
-  if (options === undefined) return handle.syncByDefault
-  const { sync = handle.syncByDefault } = checkFields(
+const WRITE_NAMES = ['sync']
+const PUT_NAMES = ['sync', ...EXPIRY_NAMES]
+const OPERATION_FIELDS = ['type', 'key', 'value', ...EXPIRY_NAMES, 'range']
+const OPERATION_TYPES = ['put', 'delete', 'deleteRange']
+
+/** Adds one call's writes. `options` have been checked for their names. */
+export type Add = (handle: Handle, first: unknown, second: unknown, options?: Fields) => void
+
+/** Returns whether the write is to be synced. */
+export function addWrite(
+  handle: Handle,
+  add: Add,
+  first: unknown,
+  second: unknown,
+  options: unknown,
+): boolean {
+  if (options === undefined) {
+    add(handle, first, second)
+    return handle.syncByDefault
+  }
+  const given = checkFields(
     options,
     'The options of a write',
-    OPTION_NAMES,
+    add === addPut ? PUT_NAMES : WRITE_NAMES,
   )
-  return checkBoolean(sync, 'The option sync')
+  const { sync = handle.syncByDefault } = given
+  const isSynced = checkBoolean(sync, 'The option sync')
+  add(handle, first, second, given)
+  return isSynced
 }
 
-export function addPut(handle: Handle, key: unknown, value: unknown): void {
+export function addPut(handle: Handle, key: unknown, value: unknown, options?: Fields): void {
+  const expiry = options ? expiryOf(options, handle.defaultExpiry) : handle.defaultExpiry
   const encodedKey = handle.keys.encode(key)
   const encodedValue = handle.values.encode(value)
   handle.checkOpen()
-  handle.writes.batch.add(PUT, encodedKey, encodedValue)
+  if (expiry) handle.writes.batch.addExpiring(encodedKey, encodedValue, expiry)
+  else handle.writes.batch.add(PUT, encodedKey, encodedValue)
 }
 
 export function addDelete(handle: Handle, key: unknown): void {
@@ -57,7 +90,15 @@ function checkRangeToDelete(range: unknown): Fields {
 export function addDeleteRange(handle: Handle, range: unknown): void {
   const bounds = Bounds.of(handle.keys, checkRangeToDelete(range))
   handle.checkOpen()
-  if (!bounds.isEmpty) handle.writes.batch.add(DELETE_RANGE, bounds.lower, bounds.upper ?? NO_BYTES)
+  copyDeleteRange(handle.writes.batch, bounds)
+}
+
+/** The operations of a batch, encoded. A plain put or delete has nothing in `others`. */
+interface Staged {
+  keys: Encoded[]
+  values: (Encoded | undefined)[]
+  others: (Expiry | Bounds | undefined)[]
+  leastBytes: number
 }
 
 /** Encodes all before it copies any: an encoding is users' code, and may itself use the store. */
@@ -66,18 +107,26 @@ export function addBatch(handle: Handle, given: unknown): void {
   const count = operations.length
   const keys = new Array<Encoded>(count)
   const values = new Array<Encoded | undefined>(count)
+  const others = new Array<Expiry | Bounds | undefined>(count)
   let leastBytes = 0
   let index = 0
   try {
     for (; index < count; index++) {
-      const { type, key, value } = checkFields(operations[index], 'An operation', OPERATION_FIELDS)
-      leastBytes += (keys[index] = handle.keys.encode(key)).length
+      const operation = checkFields(operations[index], 'An operation', OPERATION_FIELDS)
+      const { type } = operation
       if (type === 'put') {
-        const { length } = (values[index] = handle.values.encode(value))
+        leastBytes += (keys[index] = handle.keys.encode(operation.key)).length
+        const { length } = (values[index] = handle.values.encode(operation.value))
         if (length > MAX_VALUE_BYTES) throw tooLarge('value', MAX_VALUE_BYTES)
         leastBytes += length
+        others[index] = expiryOf(operation, handle.defaultExpiry)
+      } else if (checkChoice(type, 'Its type', OPERATION_TYPES) === 'delete') {
+        leastBytes += (keys[index] = handle.keys.encode(operation.key)).length
       } else {
-        checkChoice(type, 'Its type', OPERATION_TYPES)
+        keys[index] = (others[index] = Bounds.of(
+          handle.keys,
+          checkRangeToDelete(operation.range),
+        )).lower
       }
     }
   } catch (error) {
@@ -85,24 +134,26 @@ export function addBatch(handle: Handle, given: unknown): void {
   }
   if (leastBytes > MAX_BATCH_BYTES) throw tooLarge('batch', MAX_BATCH_BYTES)
   handle.checkOpen()
-  copyBatch(handle, keys, values, leastBytes)
+  copyBatch(handle.writes.batch, { keys, values, others, leastBytes })
 }
 
-function copyBatch(
-  handle: Handle,
-  keys: Encoded[],
-  values: (Encoded | undefined)[],
-  leastBytes: number,
-): void {
-  const { batch } = handle.writes
+function copyBatch(batch: BatchBuffer, { keys, values, others, leastBytes }: Staged): void {
   const start = batch.size
-  const headerBytes = keys.length * ENTRY_HEADER_BYTES
+  let headerBytes = keys.length * ENTRY_HEADER_BYTES
   let index = 0
   try {
     batch.reserve(headerBytes + leastBytes)
     for (const key of keys) {
       const value = values[index]
-      batch.add(value === undefined ? DELETE : PUT, key, value ?? '')
+      const other = others[index]
+      if (other === undefined) {
+        batch.add(value === undefined ? DELETE : PUT, key, value ?? '')
+      } else if (other instanceof Bounds) {
+        copyDeleteRange(batch, other)
+      } else {
+        batch.addExpiring(key, value ?? '', other)
+        headerBytes += EXPIRY_BYTES
+      }
       // Text can turn out longer in UTF-8.
       if (batch.size - start - headerBytes > MAX_BATCH_BYTES)
         throw tooLarge('batch', MAX_BATCH_BYTES)
@@ -112,6 +163,10 @@ function copyBatch(
     batch.truncate(start)
     throw inOperation(index, error)
   }
+}
+
+function copyDeleteRange(batch: BatchBuffer, bounds: Bounds): void {
+  if (!bounds.isEmpty) batch.add(DELETE_RANGE, bounds.lower, bounds.upper ?? NO_BYTES)
 }
 
 function inOperation(index: number, error: unknown): unknown {

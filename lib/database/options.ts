@@ -16,6 +16,7 @@ import { checkPolicy, type PolicyName } from '../compaction/policies/by-name'
 import type { Policy } from '../compaction/policy'
 import { describe, invalidArgument, messageOf, type VarveError } from '../errors'
 import { DEFAULT_MEMORY, GiB, MiB, MIN_MEMORY, MIN_TUNED_BYTES } from '../limits'
+import { checkMs, FOREVER_MS } from './expiry'
 
 /** Sizes are bytes. Each default is derived from `memory` and the machine. */
 export interface Tuning {
@@ -45,6 +46,12 @@ export interface OpenOptions<
   /** The default is 'adaptive'. */
   compaction?: PolicyName | Policy
   compression?: Compression
+  /** The sizes from which a value stays in the log: until the last level, and for good. */
+  values?: { medium?: number; large?: number }
+  /** The time to live, in milliseconds, of the puts that do not give one. */
+  ttl?: number
+  /** How many milliseconds the feed keeps every commit. The store remembers it. */
+  changes?: { retain?: number }
 }
 
 /** Options that have been checked and completed. */
@@ -70,6 +77,9 @@ const NAMES = [
   'valueEncoding',
   'compaction',
   'compression',
+  'values',
+  'ttl',
+  'changes',
 ] satisfies (keyof OpenOptions)[]
 
 const CHOICES = {
@@ -85,6 +95,20 @@ const TUNING_BOUNDS = {
   maxOpenFiles: [1, 1_000_000],
   threads: [1, 64],
 } as const satisfies Record<keyof Tuning, readonly [number, number]>
+
+/** Measured as docs/values.md says. */
+const DEFAULT_SIZES = { mediumBytes: 2048, largeBytes: 3072 }
+
+/** A pointer and a second read would cost a smaller value more than it could save. */
+const MIN_LOGGED_BYTES = 128
+
+/** As users know the options that the engine calls otherwise. */
+const USERS_NAMES: Record<string, string> = {
+  policy: 'compaction',
+  mediumBytes: 'values.medium',
+  largeBytes: 'values.large',
+  retain: 'changes.retain',
+}
 
 export function checkPath(path: unknown): string {
   let text = path
@@ -103,6 +127,20 @@ export function checkPath(path: unknown): string {
   return resolve(text)
 }
 
+function explicitSizes(values: unknown): Partial<EngineOptions> {
+  const { medium, large } = checkFields(values, 'The option values', ['medium', 'large'])
+  const size = (given: unknown, name: string) =>
+    given === Infinity
+      ? Number.MAX_SAFE_INTEGER
+      : checkInteger(given, `The option values.${name}`, MIN_LOGGED_BYTES)
+  const sizes: Partial<EngineOptions> = {}
+  if (medium !== undefined) sizes.mediumBytes = size(medium, 'medium')
+  if (large !== undefined) sizes.largeBytes = size(large, 'large')
+  if ((sizes.mediumBytes ?? 0) > (sizes.largeBytes ?? Infinity))
+    throw invalidArgument('The option values.medium must be at most values.large.')
+  return sizes
+}
+
 function explicitOptions(given: Fields): Partial<EngineOptions> {
   const explicit: Record<string, unknown> = {}
   for (const [name, choices] of Object.entries(CHOICES)) {
@@ -111,6 +149,12 @@ function explicitOptions(given: Fields): Partial<EngineOptions> {
   }
   if (given.memory !== undefined)
     explicit.memory = checkInteger(given.memory, 'The option memory', MIN_MEMORY)
+  if (given.ttl !== undefined) explicit.ttl = checkMs(given.ttl, 'The option ttl')
+  if (given.changes !== undefined) {
+    const { retain } = checkFields(given.changes, 'The option changes', ['retain'])
+    if (retain !== undefined) explicit.retain = checkMs(retain, 'The option changes.retain', true)
+  }
+  if (given.values !== undefined) Object.assign(explicit, explicitSizes(given.values))
   if (given.tuning === undefined) return explicit
   const tuning = checkFields(given.tuning, 'The option tuning', Object.keys(TUNING_BOUNDS))
   for (const [name, [min, max]] of Object.entries(TUNING_BOUNDS)) {
@@ -120,7 +164,10 @@ function explicitOptions(given: Fields): Partial<EngineOptions> {
   return explicit
 }
 
-function completeOptions(explicit: Partial<EngineOptions>, policy: Policy): EngineOptions {
+function completeOptions(
+  explicit: Partial<EngineOptions>,
+  policy: Policy,
+): Omit<OpenRequest, 'createIfMissing' | 'errorIfExists'> {
   const memory = explicit.memory ?? DEFAULT_MEMORY
   // Three memtables may exist at once, and the cache needs the rest.
   const memtableBytes = explicit.memtableBytes ?? Math.min(Math.floor(memory / 8), 128 * MiB)
@@ -144,6 +191,10 @@ function completeOptions(explicit: Partial<EngineOptions>, policy: Policy): Engi
     // Several stores and a busy server must fit beside it.
     maxOpenFiles: Math.min(Math.ceil(Session.descriptorLimit() / 16), 4096),
     threads: Math.min(Math.ceil(availableParallelism() / 2), 4),
+    // One that is given alone takes the other along, if it has to.
+    mediumBytes: Math.min(DEFAULT_SIZES.mediumBytes, explicit.largeBytes ?? Infinity),
+    largeBytes: Math.max(DEFAULT_SIZES.largeBytes, explicit.mediumBytes ?? 0),
+    ttl: FOREVER_MS,
     ...explicit,
   }
 }
@@ -181,10 +232,10 @@ export function conflictOf(
   for (const [field, value] of Object.entries(explicit)) {
     const inForce = actual[field as keyof EngineOptions]
     if (value === inForce) continue
-    const name =
-      field === 'policy' ? 'compaction' : field in TUNING_BOUNDS ? `tuning.${field}` : field
+    const name = USERS_NAMES[field] ?? (field in TUNING_BOUNDS ? `tuning.${field}` : field)
+    const shown = (amount: unknown) => (Number(amount) >= FOREVER_MS ? 'Infinity' : String(amount))
     return invalidArgument(
-      `The option ${name} is ${value}, but this process has the store open with ${inForce}. ` +
+      `The option ${name} is ${shown(value)}, but this process has the store open with ${shown(inForce)}. ` +
         'Leave it out, or close the store first.',
     )
   }

@@ -9,22 +9,22 @@ const abandoned = new FinalizationRegistry<Hold>((hold) => hold.release())
 export class Pin {
   readonly #handle: Handle
   #holds = 0
-  #seq: number | undefined
+  #id: number | undefined
 
   constructor(handle: Handle) {
     this.#handle = handle
     handle.pins.add(this)
-    handle.writes.inTurn(() => (this.#seq = handle.session.takeSnapshot()))
+    handle.writes.inTurn(() => (this.#id = handle.session.takeSnapshot()))
   }
 
   get isReady(): boolean {
-    return this.#seq !== undefined
+    return this.#id !== undefined
   }
 
   /** Blocks unless it is ready. */
-  get seq(): number {
-    if (this.#seq === undefined) this.#handle.writes.drainSync()
-    return this.#seq ?? 0
+  get id(): number {
+    if (this.#id === undefined) this.#handle.writes.drainSync()
+    return this.#id ?? 0
   }
 
   /** Keeps the state until the hold is released, or `owner` is collected. */
@@ -40,8 +40,8 @@ export class Pin {
     const { pins, writes, session, store } = this.#handle
     if (!pins.delete(this)) return
     writes.afterWaiting(() => {
-      session.releaseSnapshot(this.#seq ?? 0)
-      store.scheduler.checkGarbageSoon()
+      session.releaseSnapshot(this.#id ?? 0)
+      store.scheduler.garbage.checkSoon()
     })
   }
 }

@@ -1,6 +1,6 @@
-import { checkBoolean, checkFields, checkInteger } from '../checks'
+import { checkBoolean, checkFields, checkInteger, checkSignal } from '../checks'
 import { rejected } from '../deferred'
-import { describe, invalidArgument, VarveError } from '../errors'
+import { VarveError } from '../errors'
 import { BOUND_NAMES, Bounds, type KeyBounds, ownKey } from './bounds'
 import { type Columns, Cursor } from './cursor'
 import type { Handle } from './handle'
@@ -24,14 +24,6 @@ const NAMES = [
 
 /** In gets, for the yielder. */
 const WORK_PER_PAGE = 64
-
-function checkSignal(signal: unknown): AbortSignal | undefined {
-  if (signal === undefined) return undefined
-  // By its shape, since it may come from another realm.
-  const candidate = signal as AbortSignal | null
-  if (typeof candidate?.throwIfAborted === 'function') return candidate
-  throw invalidArgument(`The option signal must be an AbortSignal, not ${describe(signal)}.`)
-}
 
 /**
  * Rows in key order, from the state that the store had when the range was made. Use it with `for`,

@@ -4,7 +4,7 @@ import type { EngineStats } from '../bridge/types'
 export interface Stats extends EngineStats {
   /** `queued` is this thread's writes that are not committed yet. It is not part of `total`. */
   memory: EngineStats['memory'] & { total: number; queued: number }
-  /** `live` is the part of the tables that the tree still uses. */
+  /** `values` is the part of the log that tables point to, and `live` adds the tables in use. */
   disk: EngineStats['disk'] & { total: number }
 }
 

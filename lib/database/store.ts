@@ -8,11 +8,11 @@ import { Throttle } from './throttle'
 import { WriteQueue } from './write-queue'
 
 export interface StoreEvents {
-  /** A flush, a merge or the policy has failed. Nothing is lost, and it will be tried again. */
+  /** A job or the policy has failed. Nothing is lost, and it will be tried again. */
   error: [error: VarveError]
   /** A writer was paced. */
   stall: [stall: { ms: number }]
-  /** A flush or merge has finished. */
+  /** A flush, a merge or a cleaning of the log has finished. */
   compaction: [job: Pick<JobReport, 'kind' | 'readBytes' | 'writtenBytes' | 'bypassedBytes' | 'ms'>]
 }
 

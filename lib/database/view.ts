@@ -54,7 +54,7 @@ export class View<K, V> {
     const encoded = this.#encodeAll(keys)
     const lookUpAll = (owned: Encoded[]): Promise<Stored[]> =>
       // eslint-disable-next-line @typescript-eslint/await-thenable -- only misses are promises
-      Promise.all(this.#inOneState(owned, (key, seq) => this.#lookUpOrReject(key, seq)))
+      Promise.all(this.#inOneState(owned, (key, snapshot) => this.#lookUpOrReject(key, snapshot)))
     const owned = this.#isReady() ? undefined : encoded.map(ownKey)
     const stored = await (owned ? writes.promiseInTurn(() => lookUpAll(owned)) : lookUpAll(encoded))
     return answer(stored.map(this.#decode), 1 + stored.length)
@@ -64,9 +64,9 @@ export class View<K, V> {
     const { session, writes } = this.#handle
     const encoded = this.#encodeAll(keys)
     if (!this.#isReady()) writes.drainSync()
-    return this.#inOneState(encoded, (key, seq) => session.getSync(key, seq, this.#form)).map(
-      this.#decode,
-    )
+    return this.#inOneState(encoded, (key, snapshot) =>
+      session.getSync(key, snapshot, this.#form),
+    ).map(this.#decode)
   }
 
   /** The entries in a range of keys, as `[key, value]`. */
@@ -95,14 +95,14 @@ export class View<K, V> {
   #lookUpSync(key: K, form: Form): Stored {
     const encoded = this.#encode(key)
     if (!this.#isReady(encoded)) this.#handle.writes.drainSync()
-    return this.#handle.session.getSync(encoded, this.#seq(), form)
+    return this.#handle.session.getSync(encoded, this.#snapshot(), form)
   }
 
   #lookUp<T>(key: K, form: Form, finish: (stored: Stored) => T): Promise<T> {
     try {
       const encoded = this.#encode(key)
       const stored = this.#isReady(encoded)
-        ? this.#handle.session.get(encoded, this.#seq(), form)
+        ? this.#handle.session.get(encoded, this.#snapshot(), form)
         : this.#lookUpInTurn(ownKey(encoded), form)
       return stored instanceof Promise ? stored.then(finish) : answer(finish(stored))
     } catch (error) {
@@ -111,13 +111,15 @@ export class View<K, V> {
   }
 
   #lookUpInTurn(key: Buffer, form: Form): Promise<Stored> {
-    return this.#handle.writes.promiseInTurn(() => this.#handle.session.get(key, this.#seq(), form))
+    return this.#handle.writes.promiseInTurn(() =>
+      this.#handle.session.get(key, this.#snapshot(), form),
+    )
   }
 
   /** A throw would leave the lookups already under way with nobody to hear of their failure. */
-  #lookUpOrReject(key: Encoded, seq: number): Stored | Promise<Stored> {
+  #lookUpOrReject(key: Encoded, snapshot: number): Stored | Promise<Stored> {
     try {
-      return this.#handle.session.get(key, seq, this.#form)
+      return this.#handle.session.get(key, snapshot, this.#form)
     } catch (error) {
       return rejected(error)
     }
@@ -135,13 +137,13 @@ export class View<K, V> {
   }
 
   /** Another thread may commit between two lookups. */
-  #inOneState<T>(keys: readonly Encoded[], lookUp: (key: Encoded, seq: number) => T): T[] {
+  #inOneState<T>(keys: readonly Encoded[], lookUp: (key: Encoded, snapshot: number) => T): T[] {
     const { session } = this.#handle
-    const seq = this.#pin?.seq ?? session.takeSnapshot()
+    const snapshot = this.#pin?.id ?? session.takeSnapshot()
     try {
-      return keys.map((key) => lookUp(key, seq))
+      return keys.map((key) => lookUp(key, snapshot))
     } finally {
-      if (!this.#pin) session.releaseSnapshot(seq)
+      if (!this.#pin) session.releaseSnapshot(snapshot)
     }
   }
 
@@ -159,8 +161,8 @@ export class View<K, V> {
     return onlyKey === undefined ? writes.tryDrain() : writes.tryDrainFor(onlyKey)
   }
 
-  #seq(): number {
-    return this.#pin ? this.#pin.seq : LATEST
+  #snapshot(): number {
+    return this.#pin ? this.#pin.id : LATEST
   }
 }
 

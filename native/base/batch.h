@@ -7,15 +7,15 @@
 
 #include <optional>
 
-#include "base/entry.h"
+#include "base/payload.h"
 
 namespace varve {
 
 // A well-formed run of entries with consecutive sequence numbers. Borrows its bytes.
 class Batch {
  public:
-  static constexpr size_t kHeaderBytes = 11;
-  static constexpr size_t kMaxPayloadBytes = 256 * kMiB;
+  static constexpr size_t kHeaderBytes = kLogEntryHeaderBytes;
+  static constexpr size_t kMaxPayloadBytes = 256 * kMiB + kExpiryBytes;
 
   Batch() = default;
 
@@ -26,14 +26,18 @@ class Batch {
     for (size_t at = 0; at < bytes.size(); ++batch.count_) {
       if (bytes.size() - at < kHeaderBytes) return std::nullopt;
       const char* header = bytes.data() + at;
-      if (!IsKnown(TypeAt(header)) || PayloadSizeAt(header) > kMaxPayloadBytes ||
+      if (!BelongsInLog(TypeAt(header)) || PayloadSizeAt(header) > kMaxPayloadBytes ||
           SizeAt(header) > bytes.size() - at) {
         return std::nullopt;
       }
       if (TypeAt(header) == EntryType::kRangeDelete) {
         ++batch.range_deletes_;
         batch.range_delete_bytes_ += SizeAt(header);
+      } else if (TypeAt(header) == EntryType::kExpiringPut) {
+        if (PayloadSizeAt(header) < kExpiryBytes) return std::nullopt;
+        batch.has_expiries_ = true;
       }
+      batch.largest_payload_ = std::max(batch.largest_payload_, PayloadSizeAt(header));
       at += SizeAt(header);
     }
     return batch;
@@ -48,8 +52,20 @@ class Batch {
   // Exact for a whole batch. For a part of one they are upper bounds.
   size_t range_deletes() const { return std::min(range_deletes_, count_); }
   size_t range_delete_bytes() const { return std::min(range_delete_bytes_, bytes_.size()); }
+  size_t largest_payload() const { return largest_payload_; }
 
   void NumberFrom(Seq first_seq) { first_seq_ = first_seq; }
+
+  // The writer marks a time to live by the top bit of the expiry time. This starts them running.
+  void StartLifetimes(uint64_t now_ms) const {
+    constexpr uint64_t kRelative = uint64_t{1} << 63;
+    for (Batch rest = *this; has_expiries_ && !rest.empty();) {
+      const Entry entry = rest.front();
+      char* const payload = rest.PopFront().data() + kHeaderBytes + entry.key.size();
+      if (Expires(entry.type) && ExpiryOf(entry) >= kRelative)
+        Store(payload, now_ms + (ExpiryOf(entry) - kRelative));
+    }
+  }
 
   Entry front() const {
     const char* header = bytes_.data();
@@ -94,6 +110,8 @@ class Batch {
   Seq first_seq_ = 0;
   size_t range_deletes_ = 0;
   size_t range_delete_bytes_ = 0;
+  size_t largest_payload_ = 0;
+  bool has_expiries_ = false;
 };
 
 }  // namespace varve

@@ -12,17 +12,30 @@ namespace varve {
 using Seq = uint64_t;
 inline constexpr Seq kMaxSeq = (Seq{1} << 56) - 1;
 
-// The type byte of an entry. Its low three bits are the kind; the others are flags that put
-// attributes in front of the value (see docs/formats.md). Everything between commit and read
-// carries type and payload without looking inside.
+// The type byte of an entry. Its low three bits are the kind, and the others are flags that say
+// how the payload of a put is laid out: see base/payload.h.
 enum class EntryType : uint8_t {
   kPut = 0,
   kDelete = 1,
   // The key is the range's lower bound and the payload its upper bound.
   kRangeDelete = 2,
+  kExpiringPut = 8,
+  kLoggedPut = 32,
+  kExpiringLoggedPut = 40,
 };
 
-inline bool IsKnown(EntryType type) { return type <= EntryType::kRangeDelete; }
+inline bool IsPut(EntryType type) { return (static_cast<uint8_t>(type) & 7) == 0; }
+inline bool Expires(EntryType type) { return (static_cast<uint8_t>(type) & 8) != 0; }
+inline bool IsLogged(EntryType type) { return (static_cast<uint8_t>(type) & 32) != 0; }
+
+inline bool BelongsInLog(EntryType type) {
+  return type <= EntryType::kRangeDelete || type == EntryType::kExpiringPut;
+}
+
+inline bool BelongsInTable(EntryType type) {
+  return type <= EntryType::kDelete || type == EntryType::kExpiringPut ||
+         type == EntryType::kLoggedPut || type == EntryType::kExpiringLoggedPut;
+}
 
 // Borrows its key and payload from whatever produced it.
 struct Entry {

@@ -46,7 +46,7 @@ class ThreadPool {
 };
 
 // Lanes keep urgent work from queueing behind long work.
-enum class Lane : uint8_t { kFlush, kMerge, kMemory, kCleanup };
+enum class Lane : uint8_t { kFlush, kMerge, kClean, kSync, kMemory, kCleanup };
 
 // Where the engine's background work runs. Any thread may post, but never while holding a lock
 // that the task takes.
@@ -55,7 +55,10 @@ class Executor {
   explicit Executor(size_t merge_threads)
       : lanes_{ThreadPool("varve-flush", 1),
                ThreadPool("varve-merge", merge_threads, ThreadPool::Priority::kBackground),
-               ThreadPool("varve-memory", 1), ThreadPool("varve-cleanup", 1)} {}
+               ThreadPool("varve-cleaner", 1, ThreadPool::Priority::kBackground),
+               ThreadPool("varve-sync", 1),
+               ThreadPool("varve-memory", 1),
+               ThreadPool("varve-cleanup", 1)} {}
 
   void Post(Lane lane, std::function<void()> task) { PoolOf(lane).Post(std::move(task)); }
 
@@ -70,7 +73,7 @@ class Executor {
  private:
   ThreadPool& PoolOf(Lane lane) { return lanes_[static_cast<size_t>(lane)]; }
 
-  std::array<ThreadPool, 4> lanes_;
+  std::array<ThreadPool, 6> lanes_;
 };
 
 }  // namespace varve

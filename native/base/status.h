@@ -16,6 +16,7 @@ enum class Code : uint8_t {
   kLocked,
   kClosed,
   kConflict,
+  kHistoryGone,
   kCorruption,
   kIo,
   kNoSpace,

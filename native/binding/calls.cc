@@ -47,6 +47,14 @@ Napi::Object BindCalls(Connection& connection) {
   Define<SubmitReads>(calls, "submitReads", connection);
   Define<TakeSnapshot>(calls, "takeSnapshot", connection);
   Define<ReleaseSnapshot>(calls, "releaseSnapshot", connection);
+  Define<SnapshotPoint>(calls, "snapshotPoint", connection);
+  Define<OpenFeed>(calls, "openFeed", connection);
+  Define<CloseFeed>(calls, "closeFeed", connection);
+  Define<ReadFeed>(calls, "readFeed", connection);
+  Define<WatchCommits>(calls, "watchCommits", connection);
+  Define<NextExpiries>(calls, "nextExpiries", connection);
+  Define<ReadHoldings>(calls, "readHoldings", connection);
+  Define<SubmitCleaning>(calls, "submitCleaning", connection);
   Define<ReadTree>(calls, "readTree", connection);
   Define<WaitForTree>(calls, "waitForTree", connection);
   Define<TableReads>(calls, "tableReads", connection);

@@ -43,14 +43,26 @@ Napi::Value Has(Connection& connection, const Arguments& arguments);
 Napi::Value ReadPage(Connection& connection, const Arguments& arguments);
 Napi::Value SubmitReads(Connection& connection, const Arguments& arguments);
 Napi::Value TakeSnapshot(Connection& connection, const Arguments& arguments);
+Napi::Value SnapshotPoint(Connection& connection, const Arguments& arguments);
 Napi::Value ReleaseSnapshot(Connection& connection, const Arguments& arguments);
+
+// feed_calls.cc
+Napi::Value OpenFeed(Connection& connection, const Arguments& arguments);
+Napi::Value CloseFeed(Connection& connection, const Arguments& arguments);
+Napi::Value ReadFeed(Connection& connection, const Arguments& arguments);
+Napi::Value WatchCommits(Connection& connection, const Arguments& arguments);
+
+// space_calls.cc
+Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments);
+Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments);
+Napi::Value NextExpiries(Connection& connection, const Arguments& arguments);
+Napi::Value ReadHoldings(Connection& connection, const Arguments& arguments);
+Napi::Value SubmitCleaning(Connection& connection, const Arguments& arguments);
 
 // tree_calls.cc
 Napi::Value ReadTree(Connection& connection, const Arguments& arguments);
 Napi::Value WaitForTree(Connection& connection, const Arguments& arguments);
 Napi::Value TableReads(Connection& connection, const Arguments& arguments);
-Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments);
-Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments);
 Napi::Value Landmarks(Connection& connection, const Arguments& arguments);
 
 // plan_calls.cc

@@ -20,6 +20,8 @@ const char* NameOf(Code code) {
       return "VARVE_CLOSED";
     case Code::kConflict:
       return "VARVE_CONFLICT";
+    case Code::kHistoryGone:
+      return "VARVE_HISTORY_GONE";
     case Code::kCorruption:
       return "VARVE_CORRUPTION";
     case Code::kNoSpace:
@@ -208,11 +210,17 @@ void Connection::Wake() {
     lock.unlock();
     // Before any is opened below: its opener should get to listen before it plans.
     std::vector<uint32_t> changed;
+    std::vector<uint32_t> committed;
     for (uint32_t id = 0; id < sessions_.size(); ++id) {
       Session* session = sessions_[id].get();
       if (session == nullptr) continue;
       session->reader.Pump();
       if (session->told_generation != session->core().timeline->generation()) changed.push_back(id);
+      if (session->watched_seq &&
+          session->core().timeline->WatchCommits() > *session->watched_seq) {
+        session->watched_seq.reset();
+        committed.push_back(id);
+      }
     }
 
     // Only those that are here now: delivering one may start a task that ends at once.
@@ -228,6 +236,8 @@ void Connection::Wake() {
     lock.unlock();
     for (const uint32_t id : changed)
       hooks.Get("treeChanged").As<Napi::Function>().Call({Napi::Number::New(env_, id)});
+    for (const uint32_t id : committed)
+      hooks.Get("committed").As<Napi::Function>().Call({Napi::Number::New(env_, id)});
   } catch (const Napi::Error& error) {
     // Either the worker is being terminated, and this does nothing, or it is a bug of ours.
     napi_fatal_exception(env_, error.Value());

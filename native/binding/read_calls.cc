@@ -7,8 +7,7 @@ namespace {
 constexpr int32_t kReverse = 1;
 constexpr int32_t kKeys = 2;
 constexpr int32_t kValues = 4;
-
-enum class Want : bool { kPresence, kBytes };
+constexpr int32_t kExpiries = 8;
 
 // The leading arguments of every read. A snapshot of -1 converts to Reader::kLatest.
 struct ReadCall {
@@ -21,15 +20,15 @@ struct ReadCall {
 
   Reader& reader;
   const Mode mode;
-  const Seq snapshot;
+  const SnapshotId snapshot;
 };
 
-Reader::Callback CompleteWith(Connection& connection, Mode ticket, Want want) {
-  return [&connection, ticket, want](Status status, std::optional<Bytes> bytes) {
+Reader::Callback CompleteWith(Connection& connection, Mode ticket) {
+  return [&connection, ticket](Status status, std::optional<Bytes> bytes) {
     std::optional<std::string> copy;
     if (status.ok() && bytes) {
       status = CatchingOutOfMemory([&] {
-        copy.emplace(want == Want::kBytes ? *bytes : Bytes());
+        copy.emplace(*bytes);
         return Status();
       });
     }
@@ -45,13 +44,12 @@ Napi::Value LookUp(Connection& connection, const Arguments& arguments) {
   const Bytes key = AsBytes(connection.shared()).substr(0, ToUint(arguments[3]));
   if (call.mode > 0) {
     connection.Check(
-        call.reader.StartGet(key, call.snapshot, CompleteWith(connection, call.mode, want)));
+        call.reader.StartGet(key, want, call.snapshot, CompleteWith(connection, call.mode)));
     return {};
   }
   Napi::Value reply;
-  const Status status = call.reader.Get(key, call.snapshot, call.wait(), [&](Bytes value) {
-    reply = connection.Reply(want == Want::kBytes ? value : Bytes());
-  });
+  const Status status = call.reader.Get(key, want, call.snapshot, call.wait(),
+                                        [&](Bytes value) { reply = connection.Reply(value); });
   if (status.would_block()) return Napi::Number::New(connection.env(), kWouldBlock);
   connection.Check(status);
   return reply.IsEmpty() ? Napi::Number::New(connection.env(), kMissing) : reply;
@@ -60,7 +58,7 @@ Napi::Value LookUp(Connection& connection, const Arguments& arguments) {
 }  // namespace
 
 Napi::Value Get(Connection& connection, const Arguments& arguments) {
-  return LookUp<Want::kBytes>(connection, arguments);
+  return LookUp<Want::kValue>(connection, arguments);
 }
 
 Napi::Value Has(Connection& connection, const Arguments& arguments) {
@@ -77,11 +75,12 @@ Napi::Value ReadPage(Connection& connection, const Arguments& arguments) {
       .direction = (flags & kReverse) != 0 ? Direction::kReverse : Direction::kForward,
       .wants_keys = (flags & kKeys) != 0,
       .wants_values = (flags & kValues) != 0,
+      .wants_expiries = (flags & kExpiries) != 0,
       .max_rows = ToUint(arguments[4]),
       .max_bytes = ToUint(arguments[5])};
   if (call.mode > 0) {
-    connection.Check(call.reader.StartPage(request, call.snapshot,
-                                           CompleteWith(connection, call.mode, Want::kBytes)));
+    connection.Check(
+        call.reader.StartPage(request, call.snapshot, CompleteWith(connection, call.mode)));
     return {};
   }
   Bytes page;
@@ -99,6 +98,11 @@ Napi::Value SubmitReads(Connection& connection, const Arguments& arguments) {
 Napi::Value TakeSnapshot(Connection& connection, const Arguments& arguments) {
   return Napi::Value::From(connection.env(),
                            connection.SessionAt(arguments[0]).reader.TakeSnapshot());
+}
+
+Napi::Value SnapshotPoint(Connection& connection, const Arguments& arguments) {
+  const ReadPoint point = connection.SessionAt(arguments[0]).reader.PointOf(ToUint(arguments[1]));
+  return ObjectOf(connection.env(), "seq", point.seq, "time", point.time_ms);
 }
 
 Napi::Value ReleaseSnapshot(Connection& connection, const Arguments& arguments) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/feed.h"
 #include "engine/reader.h"
 #include "engine/registry.h"
 #include "tree/tree_outline.h"
@@ -22,6 +23,10 @@ struct Session {
   Reader reader;
   std::map<int32_t, std::weak_ptr<std::atomic<bool>>>
       verifications;  // What cancels each, by ticket.
+
+  std::map<uint64_t, Feed> feeds;
+  uint64_t last_feed = 0;
+  std::optional<Seq> watched_seq;  // JavaScript is to hear of the first commit after this.
 
   // What the scheduler has been told of the tree.
   TreeOutline outline;

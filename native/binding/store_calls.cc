@@ -17,6 +17,9 @@ constexpr std::pair<const char*, uint64_t Options::*> kNumericOptions[] = {
     {"segmentBytes", &Options::segment_bytes},
     {"maxOpenFiles", &Options::max_open_files},
     {"threads", &Options::threads},
+    {"mediumBytes", &Options::medium_bytes},
+    {"largeBytes", &Options::large_bytes},
+    {"ttl", &Options::ttl_ms},
 };
 
 template <typename Enum>
@@ -38,6 +41,8 @@ Options ToOptions(const Napi::Object& object) {
   options.compression = ToText(object.Get("compression"));
   options.policy = ToText(object.Get("policy"));
   for (const auto& [name, field] : kNumericOptions) options.*field = ToUint(object.Get(name));
+  if (const Napi::Value retain = object.Get("retain"); !retain.IsUndefined())
+    options.retain_ms = ToUint(retain);
   return options;
 }
 
@@ -47,6 +52,21 @@ uint64_t TableFileBytes(const Tree& tree) {
   tree.ForEachSlice([&](const Slice& slice) {
     if (counted.insert(slice.table.get()).second) bytes += slice.table->file_bytes();
   });
+  return bytes;
+}
+
+struct LogBytes {
+  uint64_t total = 0;
+  uint64_t live = 0;
+};
+
+LogBytes LogBytesOf(const History& history, const ValueLog& values) {
+  const uint64_t first_segment = history.first_number();
+  LogBytes bytes{history.bytes()};
+  for (const auto& holding : values.holdings()) {
+    if (!IsInHistory(*holding, first_segment)) bytes.total += holding->disk_bytes();
+    bytes.live += holding->live_disk_bytes();
+  }
   return bytes;
 }
 
@@ -81,9 +101,9 @@ Napi::Value Destroy(Connection& connection, const Arguments& arguments) {
 Napi::Value EngineOptions(Connection& connection, const Arguments& arguments) {
   const Core& core = connection.SessionAt(arguments[0]).core();
   const Options& options = core.options;
-  Napi::Object object =
-      ObjectOf(connection.env(), "io", NameOf(options.io), "ioEngine", NameOf(options.io_engine),
-               "compression", options.compression, "policy", core.timeline->view()->policy);
+  Napi::Object object = ObjectOf(connection.env(), "io", NameOf(options.io), "ioEngine",
+                                 NameOf(options.io_engine), "compression", options.compression,
+                                 "policy", core.timeline->view()->policy, "retain", core.retain_ms);
   for (const auto& [name, field] : kNumericOptions) object.Set(name, options.*field);
   return object;
 }
@@ -98,6 +118,10 @@ Napi::Value Stats(Connection& connection, const Arguments& arguments) {
   const std::shared_ptr<const View> view = core.timeline->view();
   const ReadTotals reads = core.timeline->read_totals();
   const WriteCounters& written = core.written;
+  const auto of = [](const auto& counters, JobReport::Kind kind) {
+    return counters[static_cast<size_t>(kind)].value();
+  };
+  const LogBytes log = LogBytesOf(core.log->history(), *view->values);
   // clang-format off
   return ObjectOf(env,
       "io", ObjectOf(env, "mode", NameOf(core.tables->mode()), "engine", NameOf(core.io_engine)),
@@ -105,23 +129,30 @@ Napi::Value Stats(Connection& connection, const Arguments& arguments) {
       "written", ObjectOf(env,
           "user", written.user_bytes.value(),
           "log", core.log->bytes_written(),
-          "flush", written.flush_bytes.value(),
-          "merge", written.merge_bytes.value()),
+          "flush", of(written.by_jobs, JobReport::Kind::kFlush),
+          "merge", of(written.by_jobs, JobReport::Kind::kMerge),
+          "clean", of(written.by_jobs, JobReport::Kind::kClean)),
+      "read", ObjectOf(env,
+          "merge", of(written.read_by_jobs, JobReport::Kind::kMerge),
+          "clean", of(written.read_by_jobs, JobReport::Kind::kClean),
+          "feed", core.feed_bytes.value()),
       "reads", ObjectOf(env,
           "gets", reads.gets,
           "seeks", reads.seeks,
           "filterProbes", reads.filter_probes,
           "blocks", reads.blocks,
+          "loggedValues", reads.logged_values,
           "deviceReads", reads.device_reads),
       "memory", ObjectOf(env,
           "memtables", core.memtable_bytes.value(),
           "cache", core.tables->blocks().used_bytes(),
-          "tableSummaries", core.tables->summary_bytes(),
+          "tableSummaries", core.tables->summary_bytes().value(),
           "jobs", core.job_bytes.value()),
       "disk", ObjectOf(env,
           "tables", TableFileBytes(*view->tree),
-          "log", core.log->disk_bytes(),
-          "live", view->tree->bytes()),
+          "log", log.total,
+          "values", log.live,
+          "live", view->tree->bytes() + log.live),
       "stalls", ObjectOf(env,
           "count", written.stalls.value(),
           "ms", static_cast<double>(written.stall_us.value()) / 1000),

@@ -2,10 +2,12 @@
 #include <unordered_set>
 
 #include "binding/calls.h"
-#include "tree/garbage.h"
 
 namespace varve::binding {
 namespace {
+
+// In the order of JobReport::Kind.
+constexpr std::array kJobNames{"flush", "merge", "clean"};
 
 Napi::Object FromSlice(Napi::Env env, const Slice& slice) {
   std::vector<RangeTombstone> range_deletes;
@@ -51,26 +53,13 @@ Napi::Object FromMerge(Napi::Env env, const Merge& merge) {
 }
 
 Napi::Object FromReport(Connection& connection, const JobReport& report) {
-  Napi::Object object =
-      ObjectOf(connection.env(), "kind", report.kind == JobReport::Kind::kFlush ? "flush" : "merge",
-               "readBytes", report.read_bytes, "writtenBytes", report.written_bytes,
-               "bypassedBytes", report.bypassed_bytes, "ms", report.duration_ms);
+  Napi::Object object = ObjectOf(
+      connection.env(), "kind", kJobNames.at(static_cast<size_t>(report.kind)), "readBytes",
+      report.read_bytes, "writtenBytes", report.written_bytes, "bypassedBytes",
+      report.bypassed_bytes, "releasedBytes", report.released_bytes, "ms", report.duration_ms);
   if (report.plan) object.Set("plan", *report.plan);
   if (!report.status.ok()) object.Set("error", connection.ErrorFor(report.status));
   return object;
-}
-
-Napi::Object FromGarbage(Napi::Env env, const Garbage& garbage) {
-  return ObjectOf(env, "bytes", garbage.bytes, "amongBytes", garbage.among_bytes);
-}
-
-std::optional<Deletes> DeletesOf(const Memtable& memtable) {
-  const size_t keys = memtable.delete_count();
-  auto ranges = memtable.WithTombstones([](const TombstoneSet& set) { return set.Skyline(); });
-  if (keys == 0 && ranges.empty()) return std::nullopt;
-  KeyRange hull = keys > 0 ? memtable.DeletedKeys() : ranges.front().range;
-  if (!ranges.empty()) hull = hull.Hull(ranges.front().range).Hull(ranges.back().range);
-  return Deletes{std::move(hull), static_cast<double>(keys), std::move(ranges)};
 }
 
 }  // namespace
@@ -94,6 +83,8 @@ Napi::Value ReadTree(Connection& connection, const Arguments& arguments) {
       "reports", ArrayOf(env, reports,
                          [&](const JobReport& report) { return FromReport(connection, report); }),
       "sealedMemtables", view->sealed_count(),
+      "hasLoggedValues", !view->values->empty(),
+      "isCleaning", view->is_cleaning,
       "skew", view->skew,
       "planner", session.core().planners.InCharge(view->policy),
       "retainAt", view->retain_at,
@@ -131,23 +122,6 @@ Napi::Value Landmarks(Connection& connection, const Arguments& arguments) {
   if (slice == nullptr) return Napi::Array::New(env);
   return ArrayOf(env, slice->table->SeparatorsIn(slice->range.view()),
                  [&](const std::string& key) { return FromKey(env, key); });
-}
-
-Napi::Value UnflushedGarbage(Connection& connection, const Arguments& arguments) {
-  const std::shared_ptr<const View> view =
-      connection.SessionAt(arguments[0]).core().timeline->view();
-  const std::optional<Deletes> deletes = DeletesOf(*view->memtables.front());
-  return FromGarbage(connection.env(), deletes ? GarbageUnder(*view->tree, *deletes) : Garbage());
-}
-
-Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments) {
-  const Napi::Env env = connection.env();
-  const Timeline& timeline = *connection.SessionAt(arguments[0]).core().timeline;
-  const std::vector<SliceGarbage> found =
-      GarbageUnderSlices(*timeline.view()->tree, timeline.Snapshots().front());
-  return ArrayOf(env, found, [&](const SliceGarbage& each) {
-    return ObjectOf(env, "slice", each.slice_id, "garbage", FromGarbage(env, each.garbage));
-  });
 }
 
 }  // namespace varve::binding

@@ -37,8 +37,14 @@ Status Committer::Commit(Batch batch, Wait wait) {
 
   active_->PrefetchForAdd(batch);  // The misses pass while the log is written.
   batch.NumberFrom(core_.log->written_seq() + 1);
-  VARVE_RETURN_IF_ERROR(core_.log->Append(batch, host::NowMs()));
+  const uint64_t now_ms = host::NowMs();
+  batch.StartLifetimes(now_ms);
+  VARVE_RETURN_IF_ERROR(core_.log->Append(batch, now_ms));
   VARVE_RETURN_IF_ERROR(Apply(batch, core_.log->time_ms()));
+  (void)CatchingOutOfMemory([this] {
+    if (auto task = core_.log->TakeWriteback()) core_.executor.Post(Lane::kSync, std::move(task));
+    return Status();
+  });
   core_.written.user_bytes.Bump(batch.bytes().size() - batch.count() * Batch::kHeaderBytes);
   // An outsized entry should not hold its memory until the next write, which tries again anyway.
   if (wait == Wait::kYes && active_->used_bytes() > core_.options.memtable_bytes)
@@ -73,7 +79,8 @@ Status Committer::Resume() {
     unrecorded_ = std::move(failure);
     if (!active_->empty()) StartMemtableFor({});
     VARVE_RETURN_IF_ERROR(flusher_.FlushWithoutLog());
-    VARVE_RETURN_IF_ERROR(core_.log->Restart());
+    const bool keep_history = core_.retain_ms > 0 || core_.log->history().is_pinned();
+    VARVE_RETURN_IF_ERROR(core_.log->Restart(keep_history));
   }
   VARVE_RETURN_IF_ERROR(flusher_.FlushThrough(kMaxSeq));
   unrecorded_ = Status();

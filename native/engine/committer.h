@@ -12,8 +12,8 @@ class Committer {
   Committer(Core& core, Flusher& flusher, std::shared_ptr<Memtable> active)
       : core_(core), flusher_(flusher), active_(std::move(active)) {}
 
-  // Commits `batch`, filling in its checksums. A commit that fails is never visible, though one
-  // whose log write failed may turn up whole after a crash.
+  // Commits `batch`, filling in its checksums and expiry times. A commit that fails is never
+  // visible, though one whose log write failed may turn up whole after a crash.
   //
   // With Wait::kNo it fails with kWouldBlock, having done nothing, if it would wait for the
   // device or another thread, or take long.

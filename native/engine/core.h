@@ -12,8 +12,8 @@ namespace varve {
 
 struct WriteCounters {
   Counter user_bytes;
-  Counter flush_bytes;
-  Counter merge_bytes;
+  std::array<Counter, 3> by_jobs;  // By JobReport::Kind, as is the next.
+  std::array<Counter, 3> read_by_jobs;
   Counter stalls;
   Counter stall_us;
   std::atomic<uint64_t> largest_job_bytes = 0;
@@ -49,7 +49,16 @@ class Core {
   // Makes every commit so far survive a power cut.
   Status SyncLog();
 
-  // Lends a queue for one flush or merge. Queues are kept, because some are slow to take down.
+  // No crash can take back the writes up to here. It is the end of a commit.
+  Seq secured_seq() const { return secured_seq_; }
+
+  // When a Save would let the oldest retained segment go, or kNever.
+  uint64_t HistoryExpiry() const;
+
+  // For each view with a new tree or new values, while it is being made.
+  void NoteSizes(const View& view);
+
+  // Lends a queue for one job. Queues are kept, because some are slow to take down.
   Status WithTransferQueue(const std::function<Status(TransferQueue&)>& job);
   void ReturnQueue(std::unique_ptr<TransferQueue> queue);
 
@@ -57,8 +66,10 @@ class Core {
   const std::unique_ptr<Directory> directory;
   Executor executor;
   IoEngine io_engine = IoEngine::kAuto;  // What probing settled on.
+  uint64_t retain_ms = 0;                // How long the history keeps a commit.
 
   WriteCounters written;
+  Counter feed_bytes;  // Read.
   Counter memtable_bytes;
   Counter job_bytes;
   Planners planners;
@@ -70,10 +81,14 @@ class Core {
   Mutex restart_mutex;                       // Held while a failed log is being replaced.
 
  private:
-  Status Capture(ManifestMarks* marks, std::shared_ptr<const Tree>* tree);
+  Status Capture(ManifestMarks* marks, StoredData* data);
+  void Secure(Seq seq);
 
   Mutex save_mutex_;
   std::atomic<uint64_t> last_saved_segment_ = 0;
+  std::atomic<Seq> secured_seq_ = 0;
+
+  size_t value_index_bytes_ = 0;
 
   Mutex queues_mutex_;
   std::vector<std::unique_ptr<TransferQueue>> idle_queues_;

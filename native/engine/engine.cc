@@ -31,20 +31,23 @@ Status Engine::Start() {
   VARVE_RETURN_IF_ERROR(ReplayLog(
       *core_.directory, core_.tables->store_id(), recovered.log.state,
       core_.timeline->visible_seq(),
-      [this](Batch entries, uint64_t time_ms) { return committer_->Replay(entries, time_ms); }));
+      [this](Batch entries, uint64_t time_ms) { return committer_->Replay(entries, time_ms); },
+      &core_.log->places()));
   // Only tidying: the store is readable without it.
   if (recovered.log.state.segments.size() >= kMaxReplayedSegments) (void)committer_->Flush();
   return {};
 }
 
-Engine::~Engine() {
+Engine::~Engine() { StopJobs(); }
+
+void Engine::StopJobs() {
   merger_.Cancel();
+  cleaner_.Cancel();
   core_.executor.Drain();
 }
 
 Status Engine::Close() {
-  merger_.Cancel();
-  core_.executor.Drain();
+  StopJobs();
   if (!core_.log->failure().ok()) VARVE_RETURN_IF_ERROR(committer_->Resume());
   (void)committer_->Flush(kFlushAtCloseBytes);  // The log has it all anyway.
   VARVE_RETURN_IF_ERROR(core_.SyncLog());
@@ -54,8 +57,11 @@ Status Engine::Close() {
 Status Engine::Tidy() {
   // Jobs that have ended may still hold the tables that they, or others, made obsolete.
   merger_.WaitForEnded();
+  cleaner_.WaitForEnded();
   core_.executor.CatchUp(Lane::kFlush);
   VARVE_RETURN_IF_ERROR(flusher_.FlushThrough(core_.timeline->visible_seq()));
+  // A segment is first unmapped, and that task posts its removal.
+  core_.executor.CatchUp(Lane::kCleanup);
   core_.executor.CatchUp(Lane::kCleanup);
   return {};
 }
@@ -70,10 +76,7 @@ Status Engine::Destroy(Directory& directory) {
     VARVE_RETURN_IF_ERROR(directory.Remove(kManifestName));
     VARVE_RETURN_IF_ERROR(directory.Sync());
   }
-  for (const uint64_t number : found.tables)
-    VARVE_RETURN_IF_ERROR(directory.Remove(TableName(number)));
-  for (const uint64_t number : found.segments)
-    VARVE_RETURN_IF_ERROR(directory.Remove(SegmentName(number)));
+  for (const std::string& name : found.DataFiles()) VARVE_RETURN_IF_ERROR(directory.Remove(name));
   for (const std::string& name : found.staged) VARVE_RETURN_IF_ERROR(directory.Remove(name));
   for (const char* name : {kNewManifestName, kNewReportName, kReportName, kProbeName, kLockName})
     (void)directory.Remove(name);

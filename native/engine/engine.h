@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/cleaner.h"
 #include "engine/committer.h"
 #include "engine/merger.h"
 
@@ -17,7 +18,8 @@ class Engine {
   // Without Close() this is as safe as a kill, and as untidy.
   ~Engine();
 
-  // Abandons merges and makes every commit durable. All readers and calls must have ended.
+  // Abandons merges and cleaning, and makes every commit durable. All readers and calls must have
+  // ended.
   Status Close();
 
   // Finishes the flushes that are due, and waits for obsolete files to be removed.
@@ -26,16 +28,19 @@ class Engine {
   Core& core() { return core_; }
   Committer& committer() { return *committer_; }
   Merger& merger() { return merger_; }
+  Cleaner& cleaner() { return cleaner_; }
 
  private:
   Engine(const Options& options, std::unique_ptr<Directory> directory)
-      : core_(options, std::move(directory)), flusher_(core_), merger_(core_) {}
+      : core_(options, std::move(directory)), flusher_(core_), merger_(core_), cleaner_(core_) {}
 
   Status Start();
+  void StopJobs();
 
   Core core_;
   Flusher flusher_;
   Merger merger_;
+  Cleaner cleaner_;
   std::unique_ptr<Committer> committer_;
 };
 

@@ -1,5 +1,6 @@
 #include "engine/flusher.h"
 
+#include "engine/placer.h"
 #include "engine/retaining_detour.h"
 #include "merge/merging_iterator.h"
 
@@ -21,7 +22,7 @@ constexpr uint32_t kMaxRetainingFlushes = 15;
 void Flusher::Schedule() {
   const Seq seq = core_.log->written_seq();
   // The log's sync and the table's writing can overlap. A failure stays with the log.
-  core_.executor.Post(Lane::kCleanup, [this, seq] {
+  core_.executor.Post(Lane::kSync, [this, seq] {
     (void)CatchingOutOfMemory([&] { return core_.log->Sync(seq); });
   });
   // A failure is in the view's reports.
@@ -87,7 +88,7 @@ Status Flusher::FlushWhile(const std::function<bool(const View&)>& wanted, Mode 
   return {};
 }
 
-Flusher::Input::Input(const View& view, Mode mode)
+Flusher::Input::Input(Core& core, const View& view, Mode mode)
     : memtables(
           view.memtables.begin() + static_cast<ptrdiff_t>(std::max<size_t>(1, view.sealed_count())),
           view.memtables.end()),
@@ -102,30 +103,40 @@ Flusher::Input::Input(const View& view, Mode mode)
   // Replayed after a crash, a range delete would lie above later writes that are in the table.
   if (memtables.front()->has_tombstones()) retain_at = 0;
   if (view.retaining_flushes == kMaxRetainingFlushes) retain_at = 0;
+  if (mode != Mode::kWithoutLog)
+    placed =
+        core.log->places().Between(std::max(flushed_before, view.values->placed_seq()), last_seq);
+  hidden_bytes = EstimateReplaced(*core.tables, view, *memtables.front());
 }
 
 Status Flusher::FlushOldest(Mode mode) {
-  const Input input(*core_.timeline->view(), mode);
   const JobMeter meter(core_, JobReport::Kind::kFlush);
+  const Input input(core_, *core_.timeline->view(), mode);
   Output output;
   Status status = WriteTable(input, &output);
   // The memtable may end within a commit, whose rest only the log can bring back.
   if (status.ok() && mode != Mode::kWithoutLog) status = core_.log->Sync(input.last_seq);
+  if (status.ok()) status = HoldingsFor(core_, input.placed, &output.holdings);
 
   VARVE_RETURN_IF_ERROR(core_.timeline->Update([&](View& next) {
     next.AddReport(meter.Finish({.status = status, .written_bytes = TotalBytes(output.slices)}));
     if (!status.ok()) return Status();
     Install(input, output, next);
-    core_.tables->set_live_bytes(next.tree->bytes());
+    core_.NoteSizes(next);
     return Status();
   }));
+  if (status.ok()) core_.log->places().ForgetThrough(input.last_seq);
   return status;
 }
 
-void Flusher::Install(const Input& input, const Output& output, View& next) {
+void Flusher::Install(const Input& input, Output& output, View& next) {
   TreeDraft draft(*next.tree);
   for (const Slice& slice : output.slices) draft.AddNewest(slice);
   next.tree = draft.Finish();
+  if (!output.holdings.empty()) {
+    next.values = std::make_shared<ValueLog>(
+        next.values->With(std::move(output.holdings)).Without(std::move(output.dead)));
+  }
   next.memtables.resize(next.memtables.size() - input.memtables.size());
   next.retaining_flushes = output.retained ? next.retaining_flushes + 1 : 0;
   if (output.retained) next.memtables.push_back(output.retained);
@@ -138,14 +149,17 @@ Status Flusher::WriteTable(const Input& input, Output* output) {
   TableOptions table{.filter_bits_per_key = kFilterBitsPerKey,
                      .compress = core_.options.compression == "zstd",
                      .oldest_time_ms = input.memtables.back()->oldest_time_ms(),
-                     .stored_seq = input.retain_at == 0 ? input.last_seq : input.flushed_before};
+                     .stored_seq = input.retain_at == 0 ? input.last_seq : input.flushed_before,
+                     .now_ms = host::NowMs()};
   Iterators runs;
   for (const auto& memtable : input.memtables) {
     memtable->AddIteratorsOverAllVersions(runs);
     table.expected_bytes += memtable->used_bytes();
   }
+  for (const LoggedValue& value : input.placed) table.expected_bytes -= value.size;
   const Memtable& newest = *input.memtables.front();
   const auto entries = MergeIterators(std::move(runs), Direction::kForward);
+  Placer placer(*entries, input.placed, core_.options.medium_bytes);
   const auto tombstones = newest.WithTombstones([](const TombstoneSet& set) { return set.list(); });
   std::optional<RetainingDetour> retaining;
   if (input.retain_at != 0) retaining.emplace(core_, input.retain_at, newest.oldest_time_ms());
@@ -154,10 +168,12 @@ Status Flusher::WriteTable(const Input& input, Output* output) {
   one_table.table_bytes = ~uint64_t{0};
   VARVE_RETURN_IF_ERROR(core_.WithTransferQueue([&](TransferQueue& queue) {
     return Rewrite(core_, queue,
-                   {.entries = *entries,
+                   {.entries = input.placed.empty() ? *entries : placer,
                     .source = Status(),
                     .tombstones = tombstones,
                     .older_ranges = input.older_ranges,
+                    .hidden_below = input.hidden_bytes,
+                    .dead = output->dead,
                     .layout = one_table,
                     .boundaries = input.boundaries,
                     .table = table,

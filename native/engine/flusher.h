@@ -31,12 +31,12 @@ class Flusher {
   enum class Mode : uint8_t {
     kRoutine,     // Hot keys may be retained.
     kThorough,    // Everything goes to the table.
-    kWithoutLog,  // The same, and the log is not synced.
+    kWithoutLog,  // The same, values included, and the log is not synced.
   };
 
   // What one flush takes from a view.
   struct Input {
-    Input(const View& view, Mode mode);
+    Input(Core& core, const View& view, Mode mode);
 
     std::vector<std::shared_ptr<const Memtable>> memtables;  // The view's last one or two.
     Seq last_seq;
@@ -44,17 +44,21 @@ class Flusher {
     uint64_t retain_at;
     std::vector<std::string> boundaries;
     std::vector<KeyRange> older_ranges;
+    std::vector<LoggedValue> placed;  // Those that stay in the log.
+    uint64_t hidden_bytes = 0;
   };
 
   struct Output : Rewritten {
     std::shared_ptr<const Memtable> retained;
+    std::vector<Holding> holdings;
+    DeleteList dead;
   };
 
   Status FlushAndSaveEach(Seq seq);
   Status FlushWhile(const std::function<bool(const View&)>& wanted, Mode mode, Retry retry);
   Status FlushOldest(Mode mode);
   Status WriteTable(const Input& input, Output* output);
-  static void Install(const Input& input, const Output& output, View& next);
+  static void Install(const Input& input, Output& output, View& next);
 
   Core& core_;
   Mutex mutex_;

@@ -68,15 +68,23 @@ Status Inventory::Take(Directory& directory) {
     has_unfinished_repair = has_unfinished_repair || name == kRepairedManifestName;
     if (const auto number = NumberIn(name, kSegmentSuffix)) segments.push_back(*number);
     if (const auto number = NumberIn(name, kTableSuffix)) tables.push_back(*number);
+    if (const auto number = NumberIn(name, kPackSuffix)) packs.push_back(*number);
     if (IsStagedName(name)) staged.push_back(name);
   }
-  std::sort(segments.begin(), segments.end());
-  std::sort(tables.begin(), tables.end());
+  for (auto* numbers : {&segments, &tables, &packs}) std::sort(numbers->begin(), numbers->end());
   return {};
 }
 
+std::vector<std::string> Inventory::DataFiles() const {
+  std::vector<std::string> names;
+  for (const uint64_t number : tables) names.push_back(TableName(number));
+  for (const uint64_t number : packs) names.push_back(TableName(number, TableRole::kPack));
+  for (const uint64_t number : segments) names.push_back(SegmentName(number));
+  return names;
+}
+
 Status Inventory::HoldsStore(Directory& directory, bool* holds) const {
-  *holds = has_manifest || has_unfinished_repair || !tables.empty();
+  *holds = has_manifest || has_unfinished_repair || !tables.empty() || !packs.empty();
   for (size_t i = 0; i < segments.size() && !*holds; ++i) {
     std::unique_ptr<File> file;
     uint64_t size = 0;
@@ -97,6 +105,8 @@ Status Inventory::CheckStamps(Directory& directory, std::optional<uint64_t>* sto
     VARVE_RETURN_IF_ERROR(tally.Add(SegmentName(number), FileKind::kSegment));
   for (const uint64_t number : tables)
     VARVE_RETURN_IF_ERROR(tally.Add(TableName(number), FileKind::kTable));
+  for (const uint64_t number : packs)
+    VARVE_RETURN_IF_ERROR(tally.Add(TableName(number, TableRole::kPack), FileKind::kTable));
   if (store_id != nullptr) *store_id = tally.winner();
   return {};
 }

@@ -13,16 +13,23 @@ struct Inventory {
   bool has_manifest = false;
   bool has_new_manifest = false;
   bool has_unfinished_repair = false;
-  std::vector<uint64_t> segments;  // Ascending, as are the tables.
+  std::vector<uint64_t> segments;  // Ascending, as are the next two.
   std::vector<uint64_t> tables;
+  std::vector<uint64_t> packs;
   std::vector<std::string> staged;  // By a repair. Rubbish, unless that one is unfinished.
 
   bool empty() const {
-    return !has_manifest && !has_unfinished_repair && segments.empty() && tables.empty();
+    return !has_manifest && !has_unfinished_repair && segments.empty() && tables.empty() &&
+           packs.empty();
   }
 
   uint64_t next_segment() const { return segments.empty() ? 1 : segments.back() + 1; }
-  uint64_t next_table() const { return tables.empty() ? 1 : tables.back() + 1; }
+  uint64_t next_table() const {
+    return 1 + std::max(tables.empty() ? 0 : tables.back(), packs.empty() ? 0 : packs.back());
+  }
+
+  // The names of the tables, packs and segments.
+  std::vector<std::string> DataFiles() const;
 
   Status Take(Directory& directory);
 

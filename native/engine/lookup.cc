@@ -8,8 +8,8 @@ namespace {
 // Goes through the places that may hold a key, newest first, until one has a word on it.
 class Search {
  public:
-  Search(Seq seq, const HashedKey& key, BlockLoader& loader, FoundEntry& found)
-      : seq_(seq), key_(key), loader_(loader), found_(found) {}
+  Search(ReadPoint point, const HashedKey& key, BlockLoader& loader, FoundEntry& found)
+      : point_(point), key_(key), loader_(loader), found_(found) {}
 
   bool Run(const View& view) {
     // Each memtable's slot and each filter's line is a cache miss, and asking for them all before
@@ -39,9 +39,9 @@ class Search {
   // Returns whether the question is settled.
   bool SearchQueued() {
     for (const auto& memtable : std::exchange(memtables_, {})) {
-      const bool has_entry = memtable->Find(key_, seq_, &found_.entry);
+      const bool has_entry = memtable->Find(key_, point_.seq, &found_.entry);
       const auto deleted_at = [this](const TombstoneSet& set) {
-        return set.SeqAt(key_.bytes, seq_);
+        return set.SeqAt(key_.bytes, point_.seq);
       };
       if (Settles(has_entry,
                   memtable->has_tombstones() ? memtable->WithTombstones(deleted_at) : 0)) {
@@ -50,21 +50,21 @@ class Search {
       }
     }
     for (const TableLookup& lookup : std::span(tables_).first(std::exchange(queued_, 0))) {
-      const bool has_entry = lookup.Find(key_, seq_, loader_, &found_);
+      const bool has_entry = lookup.Find(key_, point_.seq, loader_, &found_);
       if (!loader_.ok()) return true;
       const TombstoneSet& tombstones = lookup.table().summary().tombstones;
-      if (Settles(has_entry, tombstones.empty() ? 0 : tombstones.SeqAt(key_.bytes, seq_)))
+      if (Settles(has_entry, tombstones.empty() ? 0 : tombstones.SeqAt(key_.bytes, point_.seq)))
         return true;
     }
     return false;
   }
 
   bool Settles(bool has_entry, Seq deleted_at) {
-    exists_ = has_entry && found_.entry.type == EntryType::kPut && found_.entry.seq > deleted_at;
+    exists_ = has_entry && found_.entry.seq > deleted_at && point_.HasValue(found_.entry);
     return has_entry || deleted_at != 0;
   }
 
-  const Seq seq_;
+  const ReadPoint point_;
   const HashedKey& key_;
   BlockLoader& loader_;
   FoundEntry& found_;
@@ -77,9 +77,9 @@ class Search {
 
 }  // namespace
 
-bool Lookup(const View& view, Seq seq, const HashedKey& key, BlockLoader& loader,
+bool Lookup(const View& view, ReadPoint point, const HashedKey& key, BlockLoader& loader,
             FoundEntry* found) {
-  return Search(seq, key, loader, *found).Run(view);
+  return Search(point, key, loader, *found).Run(view);
 }
 
 }  // namespace varve

@@ -1,6 +1,7 @@
 #include "engine/merger.h"
 
 #include "engine/bypass_detour.h"
+#include "engine/inliner.h"
 #include "engine/rewrite.h"
 #include "merge/slice_reader.h"
 #include "merge/tree_iterators.h"
@@ -64,24 +65,25 @@ Status Merger::Submit(const Plan& plan) {
 
 Status Merger::Run(std::shared_ptr<const Merge> merge) {
   const JobMeter meter(core_, JobReport::Kind::kMerge);
-  MergeResult result;
+  Output result;
   Status status = CatchingOutOfMemory([&] {
     return core_.WithTransferQueue(
         [&](TransferQueue& queue) { return WriteTables(*merge, queue, &result); });
   });
   const std::lock_guard ending(ending_mutex_);
   (void)core_.timeline->Update([&](View& next) {
-    if (status.ok()) {
-      status = CatchingOutOfMemory([&] { return InstallMerge(*merge, result, next.tree); });
-    }
+    const uint64_t inlined_bytes = result.inlined.bytes();
+    const uint64_t released_bytes = result.dead.bytes();
+    if (status.ok()) status = CatchingOutOfMemory([&] { return Install(*merge, result, next); });
     std::erase(next.merges, merge);
     const uint64_t bypassed_bytes = TotalBytes(result.bypassed);
     next.AddReport(meter.Finish({.status = status,
-                                 .read_bytes = TotalBytes(merge->inputs),
+                                 .read_bytes = TotalBytes(merge->inputs) + inlined_bytes,
                                  .written_bytes = TotalBytes(result.outputs) + bypassed_bytes,
                                  .bypassed_bytes = bypassed_bytes,
+                                 .released_bytes = released_bytes,
                                  .plan = merge->plan}));
-    core_.tables->set_live_bytes(next.tree->bytes());
+    core_.NoteSizes(next);
     return Status();
   });
   merge.reset();
@@ -89,25 +91,47 @@ Status Merger::Run(std::shared_ptr<const Merge> merge) {
   return status;
 }
 
-Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, MergeResult* result) {
+// The tree and the values change together or not at all.
+Status Merger::Install(const Merge& merge, Output& output, View& next) {
+  std::shared_ptr<const ValueLog> values = next.values;
+  for (DeleteList* list : {&output.dead, &output.inlined}) {
+    if (!list->empty()) values = std::make_shared<ValueLog>(values->Without(std::move(*list)));
+  }
+  VARVE_RETURN_IF_ERROR(InstallMerge(merge, output, next.tree));
+  next.values = std::move(values);
+  return {};
+}
+
+Status Merger::WriteTables(const Merge& merge, TransferQueue& queue, Output* result) {
   const std::vector<std::vector<Slice>> runs = ArrangeInRuns(merge.inputs);
   Status source;
   SliceReader reader(runs, *core_.tables, queue, core_.options.job_bytes() / 2, source);
   const MergeOutput& layout = merge.output;
+  const std::shared_ptr<const ValueLog> values = core_.timeline->view()->values;
+  std::optional<Inliner> inliner;
+  const auto has_medium = [this](const Slice& slice) {
+    return slice.table->summary().least_logged < core_.options.large_bytes;
+  };
+  if (merge.ends_on_last_level && std::ranges::any_of(merge.inputs, has_medium)) {
+    inliner.emplace(core_, *values, reader.entries(), source, result->inlined);
+  }
   const TableOptions table{.expected_bytes = std::min(TotalBytes(merge.inputs), layout.table_bytes),
                            .filter_bits_per_key = layout.filter_bits_per_key,
                            .compress = layout.compress,
                            .oldest_time_ms = reader.oldest_time_ms(),
-                           .stored_seq = core_.timeline->view()->stored_seq};
+                           .stored_seq = core_.timeline->view()->stored_seq,
+                           .now_ms = host::NowMs()};
   std::optional<BypassDetour> bypass;
   if (merge.bypass) bypass.emplace(core_, queue, *merge.bypass, layout, table);
 
   Rewritten rewritten;
   VARVE_RETURN_IF_ERROR(Rewrite(core_, queue,
-                                {.entries = reader.entries(),
+                                {.entries = inliner ? *inliner : reader.entries(),
                                  .source = source,
                                  .tombstones = reader.tombstones(),
                                  .older_ranges = merge.older_ranges,
+                                 .hidden_anywhere = Total(merge.inputs, &Amounts::hidden),
+                                 .dead = result->dead,
                                  .layout = layout,
                                  .boundaries = merge.destination.boundaries,
                                  .table = table,

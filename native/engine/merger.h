@@ -35,8 +35,14 @@ class Merger {
   void Cancel() { cancelled_ = true; }
 
  private:
+  struct Output : MergeResult {
+    DeleteList dead;
+    DeleteList inlined;
+  };
+
   Status Run(std::shared_ptr<const Merge> merge);
-  Status WriteTables(const Merge& merge, TransferQueue& queue, MergeResult* result);
+  Status WriteTables(const Merge& merge, TransferQueue& queue, Output* result);
+  static Status Install(const Merge& merge, Output& output, View& next);
 
   Core& core_;
   std::atomic<bool> cancelled_ = false;

@@ -18,6 +18,10 @@ struct Options {
   uint64_t segment_bytes = 0;
   uint64_t max_open_files = 0;
   uint64_t threads = 0;
+  uint64_t medium_bytes = ~uint64_t{0};  // From this size a flush leaves a value in the log,
+  uint64_t large_bytes = ~uint64_t{0};   // and from this the last level does too.
+  uint64_t ttl_ms = 0;                   // The engine only keeps it, for its handles.
+  std::optional<uint64_t> retain_ms;     // Without it, the store's own stays in force.
   std::string compression;  // 'none', 'auto' or 'zstd'. Only the last compresses flushes.
   std::string policy;       // The name of the one to start with.
 

@@ -12,7 +12,7 @@ namespace varve {
 class Reader {
  public:
   // In place of a snapshot: whatever is visible now.
-  static constexpr Seq kLatest = ~Seq{0};
+  static constexpr SnapshotId kLatest = ~SnapshotId{0};
 
   // Receives the outcome of a read that waited: a value or a page, or nothing for a missing key.
   // The bytes are valid during the call.
@@ -23,31 +23,33 @@ class Reader {
       : core_(core),
         doorbell_(doorbell),
         context_(*core.tables),
-        follower_(*core.timeline, context_.counters, doorbell) {}
+        follower_(*core.timeline, context_.counters, doorbell),
+        fetcher_(core, context_) {}
 
-  Seq TakeSnapshot() { return follower_.TakeSnapshot(); }
-  void ReleaseSnapshot(Seq seq) { follower_.ReleaseSnapshot(seq); }
+  SnapshotId TakeSnapshot() { return follower_.TakeSnapshot(); }
+  void ReleaseSnapshot(SnapshotId id) { follower_.ReleaseSnapshot(id); }
+  ReadPoint PointOf(SnapshotId id) const { return follower_.PointOf(id); }
 
   // Calls `use` with the value of `key`, if it has one. With Wait::kNo it fails with kWouldBlock
   // unless the answer is known to be in memory.
   template <typename Use>
-  Status Get(Bytes key, Seq snapshot, Wait wait, Use use) {
+  Status Get(Bytes key, Want want, SnapshotId snapshot, Wait wait, Use use) {
     context_.counters.gets.Bump();
     const Follower::Lease lease(follower_);
     BlockLoader loader(context_, wait);
-    FoundEntry found;
-    if (Lookup(*lease.view(), SeqOf(snapshot, lease), HashedKey(key), loader, &found))
-      use(found.entry.payload);
+    Block value;
+    if (LookUpValue(*lease.view(), PointOf(snapshot, lease), key, want, loader, &value))
+      use(value.bytes);
     return loader.status();
   }
 
   // `page` is valid until the next call. Waits like Get.
-  Status ReadPage(const ScanRequest& request, Seq snapshot, Wait wait, Bytes* page);
+  Status ReadPage(const ScanRequest& request, SnapshotId snapshot, Wait wait, Bytes* page);
 
   // These two take over a read that would have blocked. It sees the store as it is now, and needs
   // its snapshot no longer. On success `done` is called once, here or from a later Pump.
-  Status StartGet(Bytes key, Seq snapshot, Callback done);
-  Status StartPage(ScanRequest request, Seq snapshot, Callback done);
+  Status StartGet(Bytes key, Want want, SnapshotId snapshot, Callback done);
+  Status StartPage(ScanRequest request, SnapshotId snapshot, Callback done);
 
   // Moves pending reads along. Never waits.
   void Pump() {
@@ -60,8 +62,8 @@ class Reader {
   }
 
  private:
-  static Seq SeqOf(Seq snapshot, const Follower::Lease& lease) {
-    return snapshot == kLatest ? lease.latest_seq() : snapshot;
+  ReadPoint PointOf(SnapshotId snapshot, const Follower::Lease& lease) const {
+    return snapshot == kLatest ? ReadPoint{lease.latest_seq()} : PointOf(snapshot);
   }
 
   Status Start(std::unique_ptr<PendingRead> read);
@@ -70,6 +72,7 @@ class Reader {
   Doorbell* const doorbell_;
   ReadContext context_;
   Follower follower_;
+  ValueFetcher fetcher_;
   Page page_;
   std::optional<ReadScheduler> scheduler_;
 };

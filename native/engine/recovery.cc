@@ -37,32 +37,25 @@ class Recovery {
       stored_.store_id = host::RandomId();
       stored_.levels = {{0, {StoredNode()}}};
     }
-    // The tables that are named are checked as they open.
+    // The tables and packs that are named are checked as they open.
+    const std::set<std::string> named = stored_.FileNames();
     Inventory others = found_;
-    std::erase_if(others.tables, [named = TablesNamedIn(stored_.levels)](uint64_t number) {
-      return named.contains(number);
+    std::erase_if(others.tables,
+                  [&](uint64_t number) { return named.contains(TableName(number)); });
+    std::erase_if(others.packs, [&](uint64_t number) {
+      return named.contains(TableName(number, TableRole::kPack));
     });
     VARVE_RETURN_IF_ERROR(others.CheckStamps(directory_));
     VARVE_RETURN_IF_ERROR(SetUpTableStore());
+    VARVE_RETURN_IF_ERROR(SetUpLog(recovered->log));
+    VARVE_RETURN_IF_ERROR(SetUpTimeline(recovered));
 
-    recovered->active =
-        std::make_shared<Memtable>(options_.memtable_bytes, 0, core_.memtable_bytes);
-    View view;
-    VARVE_RETURN_IF_ERROR(OpenTree(stored_.levels, *core_.tables, &view.tree));
-    view.memtables = {recovered->active};
-    view.flushed_seq = view.stored_seq = stored_.marks.flushed_seq;
-    view.policy = options_.policy;
-    view.policy_state = stored_.marks.policy_state;
-    core_.manifest = std::make_unique<ManifestWriter>(directory_, stored_.store_id, view.tree);
-    core_.timeline = std::make_unique<Timeline>(std::move(view));
-    core_.timeline->set_visible_seq(stored_.marks.flushed_seq);
-
-    // Unfinished tables go first: on a full disk they may be what stands in the way.
-    for (const uint64_t number : others.tables) (void)directory_.Remove(TableName(number));
+    // Unfinished tables and packs go first: on a full disk they may be what stands in the way.
+    others.segments.clear();
+    for (const std::string& name : others.DataFiles()) (void)directory_.Remove(name);
     for (const std::string& name : found_.staged) (void)directory_.Remove(name);
-    VARVE_RETURN_IF_ERROR(StartLog(recovered->log));
     core_.tables->set_removes_files(true);
-    return {};
+    return StartLog(recovered->log);
   }
 
   Status TakeInventory() {
@@ -85,16 +78,10 @@ class Recovery {
   // A file goes only once the record that drops it is durable. So if one is missing, a record that
   // looked torn is damaged, and even a manifest that looks whole may have lost its end.
   Status CheckNothingIsMissing(bool manifest_is_torn) const {
-    std::string missing;
-    for (const SegmentInfo& segment : stored_.marks.log.segments) {
-      if (!std::binary_search(found_.segments.begin(), found_.segments.end(), segment.number))
-        missing = SegmentName(segment.number);
-    }
-    for (const auto& [number, bytes] : TablesNamedIn(stored_.levels)) {
-      if (!std::binary_search(found_.tables.begin(), found_.tables.end(), number))
-        missing = TableName(number);
-    }
-    if (missing.empty()) return {};
+    std::set<std::string> absent = stored_.FileNames();
+    for (const std::string& name : found_.DataFiles()) absent.erase(name);
+    if (absent.empty()) return {};
+    const std::string& missing = *absent.rbegin();
     if (manifest_is_torn) {
       return Status::Corruption(
           directory_.PathOf(kManifestName),
@@ -141,18 +128,56 @@ class Recovery {
     return {};
   }
 
+  Status SetUpLog(RecoveredLog& recovered) {
+    core_.retain_ms = options_.retain_ms.value_or(stored_.marks.retain_ms);
+    recovered.history = stored_.marks.history;
+    for (const SegmentInfo& segment : recovered.history) {
+      std::unique_ptr<File> file;
+      VARVE_RETURN_IF_ERROR(
+          directory_.Open(SegmentName(segment.number), Caching::kBuffered, &file));
+      VARVE_RETURN_IF_ERROR(file->Size(&recovered.file_bytes[segment.number]));
+    }
+    core_.log = std::make_unique<LogWriter>(
+        directory_, stored_.store_id, options_.segment_bytes, recovered, found_.next_segment(),
+        [&tables = *core_.tables](uint64_t number) { tables.Discard(SegmentName(number)); },
+        options_.medium_bytes);
+    return {};
+  }
+
+  Status SetUpTimeline(Recovered* recovered) {
+    uint64_t live_bytes = 0;
+    for (const auto& [number, bytes] : TablesNamedIn(stored_.levels)) live_bytes += bytes;
+    for (const auto& [first_seq, holding] : stored_.values.holdings)
+      live_bytes += holding.live_bytes;
+    core_.tables->set_live_bytes(live_bytes);
+
+    View view;
+    VARVE_RETURN_IF_ERROR(OpenTree(stored_.levels, *core_.tables, &view.tree));
+    VARVE_RETURN_IF_ERROR(
+        OpenValues(stored_.values, *core_.tables, core_.log->history(), &view.values));
+    recovered->active =
+        std::make_shared<Memtable>(options_.memtable_bytes, 0, core_.memtable_bytes);
+    view.memtables = {recovered->active};
+    view.flushed_seq = view.stored_seq = stored_.marks.flushed_seq;
+    view.policy = options_.policy;
+    view.policy_state = stored_.marks.policy_state;
+    core_.NoteSizes(view);
+    core_.manifest = std::make_unique<ManifestWriter>(directory_, stored_.store_id,
+                                                      StoredData{view.tree, view.values});
+    core_.timeline = std::make_unique<Timeline>(std::move(view));
+    core_.timeline->set_visible_seq(stored_.marks.flushed_seq);
+    return {};
+  }
+
   // Old segments are never appended to. The manifest cuts off their torn tails, by recording
   // where the new one begins.
   Status StartLog(const RecoveredLog& recovered) {
-    core_.log = std::make_unique<LogWriter>(directory_, stored_.store_id, options_.segment_bytes,
-                                            recovered, found_.next_segment());
     VARVE_RETURN_IF_ERROR(core_.log->Roll());
     VARVE_RETURN_IF_ERROR(core_.SyncLog());
+    stored_.marks.log = recovered.state;
+    const std::set<std::string> kept = stored_.FileNames();
     for (const uint64_t number : found_.segments) {
-      const auto is_this = [number](const SegmentInfo& kept) { return kept.number == number; };
-      if (std::none_of(recovered.state.segments.begin(), recovered.state.segments.end(), is_this)) {
-        (void)directory_.Remove(SegmentName(number));
-      }
+      if (!kept.contains(SegmentName(number))) (void)directory_.Remove(SegmentName(number));
     }
     return {};
   }

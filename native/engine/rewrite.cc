@@ -1,14 +1,31 @@
 #include "engine/rewrite.h"
 
 namespace varve {
+namespace {
+
+// What the input replaced and the job did not meet is still under its output.
+void ShareOutHidden(const Rewriting& job, const VersionCounts& counts, std::span<Slice> written) {
+  const uint64_t left = job.hidden_anywhere - std::min(job.hidden_anywhere, counts.dropped_logged);
+  const auto hidden = static_cast<double>(
+      job.hidden_below + std::max(job.older_ranges.empty() ? 0 : left, counts.kept_logged));
+  const auto entries =
+      static_cast<double>(std::max<uint64_t>(1, Total(written, &Amounts::entries)));
+  for (Slice& slice : written) {
+    slice.amounts.hidden =
+        static_cast<uint64_t>(hidden * static_cast<double>(slice.amounts.entries) / entries);
+  }
+}
+
+}  // namespace
 
 Status Rewrite(Core& core, TransferQueue& queue, const Rewriting& job, Rewritten* result) {
   SequentialWriter writer(queue, core.options.job_bytes() / (job.detour == nullptr ? 2 : 4));
   Retention retention(core.timeline->Snapshots(), {job.tombstones.begin(), job.tombstones.end()},
-                      {job.older_ranges.begin(), job.older_ranges.end()});
+                      {job.older_ranges.begin(), job.older_ranges.end()},
+                      core.timeline->OldestTime());
   TableOutput output(*core.tables, writer, job.layout, job.boundaries, job.table,
                      retention.KeptTombstones());
-  Router router(retention, output, job.detour);
+  Router router(retention, output, job.dead, job.detour);
 
   EntryIterator& entries = job.entries;
   for (entries.Seek({}); job.source.ok() && entries.current() != nullptr; entries.Next()) {
@@ -22,6 +39,7 @@ Status Rewrite(Core& core, TransferQueue& queue, const Rewriting& job, Rewritten
   std::vector<Slice> written;
   VARVE_RETURN_IF_ERROR(router.Finish(&written));
   if (!written.empty() || job.detour != nullptr) VARVE_RETURN_IF_ERROR(core.directory->Sync());
+  ShareOutHidden(job, router.counts(), written);
   *result = {std::move(written), router.counts()};
   return {};
 }
@@ -31,8 +49,9 @@ JobReport JobMeter::Finish(JobReport report) const {
   report.duration_ms = std::max(host::NowMs(), start_ms_) - start_ms_;
 
   WriteCounters& written = core_.written;
-  (kind_ == JobReport::Kind::kFlush ? written.flush_bytes : written.merge_bytes)
-      .Add(report.written_bytes);
+  written.by_jobs[static_cast<size_t>(kind_)].Add(report.written_bytes);
+  written.read_by_jobs[static_cast<size_t>(kind_)].Add(report.read_bytes);
+  if (kind_ == JobReport::Kind::kClean) return report;
   uint64_t largest = written.largest_job_bytes;
   while (largest < report.read_bytes &&
          !written.largest_job_bytes.compare_exchange_weak(largest, report.read_bytes)) {

@@ -12,6 +12,10 @@ struct Rewriting {
   const Status& source;    // Why `entries` ended early. Checked at every entry.
   std::span<const RangeTombstone> tombstones;
   std::span<const KeyRange> older_ranges;
+  // The weight of the logged values that the input replaces: those below it, and those anywhere.
+  uint64_t hidden_below = 0;
+  uint64_t hidden_anywhere = 0;
+  DeleteList& dead;
 
   const MergeOutput& layout;
   std::span<const std::string> boundaries;

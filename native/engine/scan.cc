@@ -72,14 +72,15 @@ std::unique_ptr<EntryIterator> NewViewIterator(const View& view, Seq seq,
 
 class Scanner {
  public:
-  Scanner(const View& view, Seq seq, const ScanRequest& request, BlockLoader& loader, Page& page)
-      : seq_(seq),
+  Scanner(const View& view, ReadPoint point, const ScanRequest& request, BlockLoader& loader,
+          Page& page)
+      : point_(point),
         request_(request),
         forward_(request.direction == Direction::kForward),
         loader_(loader),
         page_(page),
-        deletions_(view, seq, request.range),
-        entries_(NewViewIterator(view, seq, request, loader)) {}
+        deletions_(view, point.seq, request.range),
+        entries_(NewViewIterator(view, point.seq, request, loader)) {}
 
   Status Run() {
     entries_->Seek(forward_ ? request_.range.lower : request_.range.upper);
@@ -114,13 +115,10 @@ class Scanner {
     bool decided = false;
     bool has_row = false;
     do {
-      if (!decided && entry->seq <= seq_) {
+      if (!decided && entry->seq <= point_.seq) {
         if (has_row) page_.DropLastRow();
-        has_row = entry->type == EntryType::kPut && entry->seq > cover.seq;
-        if (has_row) {
-          page_.AddRow(request_.wants_keys ? entry->key : Bytes(),
-                       request_.wants_values ? entry->payload : Bytes());
-        }
+        has_row = entry->seq > cover.seq && point_.HasValue(*entry);
+        if (has_row) AddRow(*entry);
         decided = forward_;
       }
       entries_->Next();
@@ -137,6 +135,15 @@ class Scanner {
     return has_row || loader_.ok();
   }
 
+  void AddRow(const Entry& entry) {
+    const Bytes key = request_.wants_keys ? entry.key : Bytes();
+    if (!request_.wants_values) return page_.AddRow(key, {}, Bytes());
+    const uint64_t expiry = ExpiryOf(entry);
+    const Bytes head = request_.wants_expiries ? BytesOf(expiry) : Bytes();
+    if (IsLogged(entry.type)) return page_.AddRow(key, head, LoggedValue::Of(entry));
+    page_.AddRow(key, head, BodyOf(entry));
+  }
+
   void SkipDeleted(const Cover& cover) {
     // Seek has no bound for the very end in either direction, so these two stand in.
     static const std::string* const kAfterAllKeys = new std::string(kMaxKeyBytes + 1, '\xff');
@@ -148,7 +155,7 @@ class Scanner {
     }
   }
 
-  const Seq seq_;
+  const ReadPoint point_;
   const ScanRequest& request_;
   const bool forward_;
   BlockLoader& loader_;
@@ -161,10 +168,10 @@ class Scanner {
 
 }  // namespace
 
-Status Scan(const View& view, Seq seq, const ScanRequest& request, BlockLoader& loader,
+Status Scan(const View& view, ReadPoint point, const ScanRequest& request, BlockLoader& loader,
             Page& page) {
   page.Clear();
-  return Scanner(view, seq, request, loader, page).Run();
+  return Scanner(view, point, request, loader, page).Run();
 }
 
 }  // namespace varve

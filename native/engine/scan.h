@@ -1,8 +1,7 @@
 #pragma once
 
 #include "base/byte_buffer.h"
-#include "engine/view.h"
-#include "table/block_loader.h"
+#include "engine/value_fetcher.h"
 
 namespace varve {
 
@@ -11,6 +10,7 @@ struct ScanRequest {
   Direction direction = Direction::kForward;
   bool wants_keys = true;
   bool wants_values = true;
+  bool wants_expiries = false;  // Each value then follows its expiry time, as a u64.
   size_t max_rows = 0;
   size_t max_bytes = 0;  // The row that reaches it is the last.
 };
@@ -30,17 +30,28 @@ class Page {
   void Clear() {
     bytes_.Clear();
     sizes_.clear();
+    gaps_.clear();
   }
 
-  void AddRow(Bytes key, Bytes value) {
-    StoreBytes(StoreBytes(bytes_.Extend(key.size() + value.size()), key), value);
-    sizes_.push_back({static_cast<uint32_t>(key.size()), static_cast<uint32_t>(value.size())});
+  // The value is `head` and then `body`.
+  void AddRow(Bytes key, Bytes head, Bytes body) {
+    StoreBytes(StartRow(key, head, body.size()), body);
+  }
+
+  void AddRow(Bytes key, Bytes head, const LoggedValue& body) {
+    const char* room = StartRow(key, head, body.size);
+    gaps_.push_back({body, static_cast<size_t>(room - bytes_.data())});
   }
 
   void DropLastRow() {
     bytes_.Truncate(bytes_.size() - sizes_.back().key - sizes_.back().value);
     sizes_.pop_back();
+    if (!gaps_.empty() && gaps_.back().at >= bytes_.size()) gaps_.pop_back();
   }
+
+  // The page is not complete until these are filled.
+  std::vector<Gap>& gaps() { return gaps_; }
+  char* data() { return bytes_.data(); }
 
   void Finish(Bytes last_key, bool at_end) {
     bytes_.Append({reinterpret_cast<const char*>(sizes_.data()), sizes_.size() * sizeof(Sizes)});
@@ -56,15 +67,25 @@ class Page {
     uint32_t value;
   };
 
+  char* StartRow(Bytes key, Bytes head, size_t body_bytes) {
+    const size_t value_bytes = head.size() + body_bytes;
+    sizes_.push_back({static_cast<uint32_t>(key.size()), static_cast<uint32_t>(value_bytes)});
+    return StoreBytes(StoreBytes(bytes_.Extend(key.size() + value_bytes), key), head);
+  }
+
   ByteBuffer bytes_;
   std::vector<Sizes> sizes_;
+  std::vector<Gap> gaps_;
 };
 
-// Fills `page` with the first rows that the request has at `seq`. No iterator outlives the call,
-// so an open range costs only its snapshot: it pins no memtable and no file.
+// Fills `page` with the first rows that the request has at `point`, leaving gaps for logged values.
+// No iterator outlives the call, so an open range costs only its snapshot: it pins no memtable and
+// no file.
 //
 // If `loader` fails after some progress, the page just ends there, and the next one meets the
-// failure. So an error means that nothing at all could be read.
-Status Scan(const View& view, Seq seq, const ScanRequest& request, BlockLoader& loader, Page& page);
+// failure. So an error means that nothing at all could be read. A gap that cannot be filled fails
+// its whole page.
+Status Scan(const View& view, ReadPoint point, const ScanRequest& request, BlockLoader& loader,
+            Page& page);
 
 }  // namespace varve

@@ -7,6 +7,7 @@ void ReadTotals::Add(const ReadCounters& counters) {
   seeks += counters.seeks.value();
   filter_probes += counters.filter_probes.value();
   blocks += counters.blocks.value();
+  logged_values += counters.logged_values.value();
   device_reads += counters.device_reads.value();
 }
 
@@ -44,16 +45,38 @@ void Timeline::WaitForChange(uint64_t generation, std::chrono::microseconds time
   changed_.wait_for(lock, timeout, [&] { return view_->generation != generation; });
 }
 
-std::vector<Seq> Timeline::Snapshots() const {
-  // Read first: a snapshot that the loop misses is then no older than this.
-  std::vector<Seq> snapshots{visible_seq()};
+void Timeline::RingForCommit() {
+  is_watched_.store(false);
+  const std::lock_guard lock(mutex_);
+  for (const Follower* follower : followers_) {
+    if (follower->doorbell_ != nullptr) follower->doorbell_->Ring();
+  }
+}
+
+template <typename Visit>
+void Timeline::ForEachSnapshot(Visit visit) const {
   const std::lock_guard lock(mutex_);
   for (Follower* follower : followers_) {
     const std::lock_guard snapshots_lock(follower->snapshots_mutex_);
-    for (const auto& [seq, holders] : follower->snapshots_) snapshots.push_back(seq);
+    for (const std::optional<ReadPoint>& snapshot : follower->snapshots_) {
+      if (snapshot) visit(*snapshot);
+    }
   }
+}
+
+// Both start from the present: a snapshot that the loop misses is then no older than that.
+
+std::vector<Seq> Timeline::Snapshots() const {
+  std::vector<Seq> snapshots{visible_seq()};
+  ForEachSnapshot([&](const ReadPoint& snapshot) { snapshots.push_back(snapshot.seq); });
   std::sort(snapshots.begin(), snapshots.end());
   return snapshots;
+}
+
+uint64_t Timeline::OldestTime() const {
+  uint64_t oldest = host::NowMs();
+  ForEachSnapshot([&](const ReadPoint& snapshot) { oldest = std::min(oldest, snapshot.time_ms); });
+  return oldest;
 }
 
 ReadTotals Timeline::read_totals() const {
@@ -78,17 +101,23 @@ Follower::~Follower() {
   Revoke();
 }
 
-Seq Follower::TakeSnapshot() {
+SnapshotId Follower::TakeSnapshot() {
   const std::lock_guard lock(snapshots_mutex_);
-  const Seq seq = timeline_.visible_seq();
-  ++snapshots_[seq];
-  return seq;
+  if (free_ids_.empty()) {
+    snapshots_.emplace_back();
+    free_ids_.push_back(snapshots_.size() - 1);
+  }
+  const SnapshotId id = free_ids_.back();
+  free_ids_.pop_back();
+  snapshots_[id] = {timeline_.visible_seq(), host::NowMs()};
+  return id;
 }
 
-void Follower::ReleaseSnapshot(Seq seq) {
+void Follower::ReleaseSnapshot(SnapshotId id) {
   const std::lock_guard lock(snapshots_mutex_);
-  const auto found = snapshots_.find(seq);
-  if (found != snapshots_.end() && --found->second == 0) snapshots_.erase(found);
+  if (id >= snapshots_.size() || !snapshots_[id]) return;
+  snapshots_[id].reset();
+  free_ids_.push_back(id);
 }
 
 std::unique_ptr<Follower::Held> Follower::Revoke() {

@@ -2,7 +2,6 @@
 
 #include <chrono>
 #include <functional>
-#include <map>
 
 #include "base/threads.h"
 #include "engine/view.h"
@@ -12,11 +11,15 @@ namespace varve {
 
 class Follower;
 
+// Has a meaning only to the follower that gave it.
+using SnapshotId = uint64_t;
+
 struct ReadTotals {
   uint64_t gets = 0;
   uint64_t seeks = 0;
   uint64_t filter_probes = 0;
   uint64_t blocks = 0;
+  uint64_t logged_values = 0;
   uint64_t device_reads = 0;
 
   void Add(const ReadCounters& counters);
@@ -32,7 +35,16 @@ class Timeline {
 
   // Reads never pass it. It only ever rests at the end of a commit.
   Seq visible_seq() const { return visible_seq_.load(std::memory_order_acquire); }
-  void set_visible_seq(Seq seq) { visible_seq_.store(seq, std::memory_order_release); }
+  void set_visible_seq(Seq seq) {
+    visible_seq_.store(seq);
+    if (is_watched_.load()) RingForCommit();
+  }
+
+  // Has every doorbell ring at the next commit, and gives the visible mark until then.
+  Seq WatchCommits() {
+    is_watched_.store(true);
+    return visible_seq_.load();
+  }
 
   // Lets `change` edit a copy of the view, one caller at a time, and publishes it on success.
   Status Update(const std::function<Status(View&)>& change);
@@ -44,12 +56,21 @@ class Timeline {
   // itself and all later ones.
   std::vector<Seq> Snapshots() const;
 
+  // No read has, or will have, an earlier time, unless the clock steps back.
+  uint64_t OldestTime() const;
+
   ReadTotals read_totals() const;
 
  private:
   friend class Follower;
 
+  void RingForCommit();
+
+  template <typename Visit>
+  void ForEachSnapshot(Visit visit) const;
+
   alignas(64) std::atomic<Seq> visible_seq_ = 0;
+  std::atomic<bool> is_watched_ = false;
   alignas(64) std::atomic<uint64_t> generation_ = 0;
 
   Mutex update_mutex_;   // Held while a change is worked out; taken before mutex_.
@@ -89,9 +110,14 @@ class Follower {
   Follower& operator=(const Follower&) = delete;
   ~Follower();
 
-  // Keeps the visible state readable until it is released or the follower goes.
-  Seq TakeSnapshot();
-  void ReleaseSnapshot(Seq seq);
+  // Keeps the visible state readable, as it is now, until it is released or the follower goes.
+  SnapshotId TakeSnapshot();
+  void ReleaseSnapshot(SnapshotId id);
+
+  // Sees nothing if there is no such snapshot.
+  ReadPoint PointOf(SnapshotId id) const {
+    return id < snapshots_.size() ? snapshots_[id].value_or(ReadPoint()) : ReadPoint();
+  }
 
  private:
   friend class Timeline;
@@ -107,8 +133,9 @@ class Follower {
   Held on_lease_;  // Its address is a mark.
   alignas(64) std::atomic<Held*> cached_ = nullptr;
 
-  Mutex snapshots_mutex_;
-  std::map<Seq, size_t> snapshots_;
+  Mutex snapshots_mutex_;  // For changes, and for other threads.
+  std::vector<std::optional<ReadPoint>> snapshots_;
+  std::vector<SnapshotId> free_ids_;
 };
 
 inline Follower::Lease::Lease(Follower& follower)

@@ -1,22 +1,39 @@
 #pragma once
 
+#include "engine/host.h"
 #include "memtable/memtable.h"
 #include "tree/steps.h"
+#include "values/value_log.h"
 
 namespace varve {
 
-// How a flush or merge ended.
+// How a flush, a merge or a cleaning ended.
 struct JobReport {
-  enum class Kind : uint8_t { kFlush, kMerge };
+  enum class Kind : uint8_t { kFlush, kMerge, kClean };
 
   Kind kind = Kind::kFlush;
   Status status;
   uint64_t read_bytes = 0;
   uint64_t written_bytes = 0;
   uint64_t bypassed_bytes = 0;  // Those of `written_bytes` that took the bypass.
+  uint64_t released_bytes = 0;  // The weight of the logged values that it dropped.
   uint64_t duration_ms = 0;
   std::optional<uint64_t> plan = std::nullopt;  // That asked for the merge.
   uint64_t generation = 0;                      // Of the first view that carried it.
+};
+
+// What a read sees: the writes up to `seq`, but for those that have expired at `time_ms`.
+struct ReadPoint {
+  static constexpr uint64_t kNow = 0;
+
+  Seq seq = 0;
+  uint64_t time_ms = kNow;  // Most reads meet nothing that expires, and never ask the clock.
+
+  // Of a version that it sees, and that no range tombstone covers.
+  bool HasValue(const Entry& entry) const {
+    if (!Expires(entry.type)) return IsPut(entry.type);
+    return ExpiryOf(entry) > (time_ms == kNow ? host::NowMs() : time_ms);
+  }
 };
 
 // One memtable takes writes while up to this many wait for their flush.
@@ -29,6 +46,7 @@ struct View {
   std::vector<std::shared_ptr<const Memtable>> memtables;
   uint32_t retaining_flushes = 0;  // How many in a row have retained keys.
   std::shared_ptr<const Tree> tree;
+  std::shared_ptr<const ValueLog> values = std::make_shared<ValueLog>();
   Seq flushed_seq = 0;  // Where the last memtable to be flushed ended.
   Seq stored_seq = 0;   // Up to here no write needs the log. Retained keys hold it back.
   double skew = 0;      // Of the last flush; see VersionCounts.
@@ -37,6 +55,7 @@ struct View {
   std::string policy_state;
   uint64_t retain_at = 0;  // Unless 0, flushes retain the keys that have this many versions.
   Merges merges;
+  bool is_cleaning = false;
   std::vector<JobReport> reports;  // The latest few.
 
   uint64_t generation = 0;

@@ -24,6 +24,11 @@ inline constexpr Bytes kStagedSuffix = ".staged";
 
 inline constexpr Bytes kSegmentSuffix = ".vlog";
 inline constexpr Bytes kTableSuffix = ".vtab";
+inline constexpr Bytes kPackSuffix = ".vpak";
+
+// A pack holds values that were cleaned out of segments. It has a table's layout, with sequence
+// numbers for keys, and takes its number from the same count.
+enum class TableRole : bool { kKeys, kPack };
 
 inline std::string NumberedName(uint64_t number, Bytes suffix) {
   constexpr size_t kDigits = 8;
@@ -32,7 +37,9 @@ inline std::string NumberedName(uint64_t number, Bytes suffix) {
 }
 
 inline std::string SegmentName(uint64_t number) { return NumberedName(number, kSegmentSuffix); }
-inline std::string TableName(uint64_t number) { return NumberedName(number, kTableSuffix); }
+inline std::string TableName(uint64_t number, TableRole role = TableRole::kKeys) {
+  return NumberedName(number, role == TableRole::kKeys ? kTableSuffix : kPackSuffix);
+}
 
 // The number in `name`, if it is exactly what NumberedName gives. Other files are not ours.
 inline std::optional<uint64_t> NumberIn(Bytes name, Bytes suffix) {
@@ -45,7 +52,8 @@ inline bool IsStagedName(Bytes name) {
   if (!name.ends_with(kStagedSuffix)) return false;
   name.remove_suffix(kStagedSuffix.size());
   return name == kManifestName || name == kNewManifestName || name == kNewReportName ||
-         NumberIn(name, kSegmentSuffix) || NumberIn(name, kTableSuffix);
+         NumberIn(name, kSegmentSuffix) || NumberIn(name, kTableSuffix) ||
+         NumberIn(name, kPackSuffix);
 }
 
 }  // namespace varve

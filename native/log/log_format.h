@@ -52,10 +52,14 @@ inline void SealEntries(Batch batch) {
   }
 }
 
+// `stored` is a whole entry.
+inline bool EntryIsIntact(Bytes stored, Seq seq) {
+  return Load<uint32_t>(stored.data()) == ChecksumOfRest(stored, seq);
+}
+
 inline bool EntriesAreIntact(Batch batch) {
   for (Seq seq = batch.first_seq(); !batch.empty(); ++seq) {
-    const MutableBytes entry = batch.PopFront();
-    if (Load<uint32_t>(entry.data()) != ChecksumOfRest(AsBytes(entry), seq)) return false;
+    if (!EntryIsIntact(AsBytes(batch.PopFront()), seq)) return false;
   }
   return true;
 }
@@ -63,6 +67,7 @@ inline bool EntriesAreIntact(Batch batch) {
 struct SegmentInfo {
   uint64_t number = 0;
   Seq first_seq = 0;
+  uint64_t time_ms = 0;  // No commit in an earlier segment is later than this.
 
   bool operator==(const SegmentInfo&) const = default;
 };
@@ -81,6 +86,7 @@ struct LogState {
 struct RecoveredLog {
   LogState state;  // Its synced_seq ends the prefix, and each of its segments holds part of it.
   std::map<uint64_t, uint64_t> file_bytes;  // By segment number.
+  std::vector<SegmentInfo> history = {};    // Earlier ones, which are kept for the feed alone.
 };
 
 }  // namespace varve

@@ -20,21 +20,18 @@ class Survey {
   Status AddListed(const SegmentInfo& segment, Seq end_seq) {
     const std::string path = directory_.PathOf(SegmentName(segment.number));
     SegmentReader reader(store_id_, segment.number);
-    const Status opened = reader.Open(directory_, SegmentReader::Trust::kDeviceOnly);
-    if (opened.code() == Code::kNotFound)
-      return MissingFile(directory_, SegmentName(segment.number));
-    VARVE_RETURN_IF_ERROR(opened);
+    VARVE_RETURN_IF_ERROR(reader.OpenNamed(directory_, SegmentReader::Trust::kDeviceOnly));
     if (reader.first_seq() != segment.first_seq) {
       return Status::Corruption(path, "its header does not verify");
     }
-    return Follow(reader, segment.number, end_seq);
+    return Follow(reader, segment.number, end_seq, segment.time_ms);
   }
 
   Status AddUnlisted(uint64_t number) {
     SegmentReader reader(store_id_, number);
     VARVE_RETURN_IF_ERROR(reader.Open(directory_, SegmentReader::Trust::kDeviceOnly));
     if (reader.first_seq() == 0 && !broken_) suspect_ = number;
-    return Follow(reader, number, kMaxSeq);
+    return Follow(reader, number, kMaxSeq, whole_.time_ms);
   }
 
   Status Finish(RecoveredLog* recovered) {
@@ -52,7 +49,7 @@ class Survey {
   }
 
  private:
-  Status Follow(SegmentReader& reader, uint64_t number, Seq end_seq) {
+  Status Follow(SegmentReader& reader, uint64_t number, Seq end_seq, uint64_t time_ms) {
     if (reader.first_seq() != next_seq_) {
       broken_ = broken_ || reader.first_seq() != 0;
       return reader.FindSyncedSeq(&claimed_synced_seq_);
@@ -70,7 +67,7 @@ class Survey {
       if (frame->header.ends_commit()) whole_.synced_seq = next_seq_ - 1;
     }
     if (next_seq_ == reader.first_seq()) return {};
-    whole_.segments.push_back({number, reader.first_seq()});
+    whole_.segments.push_back({number, reader.first_seq(), time_ms});
     file_bytes_[number] = reader.file_bytes();
     return {};
   }
@@ -105,7 +102,7 @@ Status RecoverLog(Directory& directory, uint64_t store_id, const LogState& recor
 }
 
 Status ReplayLog(Directory& directory, uint64_t store_id, const LogState& recovered, Seq seq,
-                 const ReplayVisitor& visit) {
+                 const ReplayVisitor& visit, ValuePlaces* places) {
   for (size_t i = 0; i < recovered.segments.size(); ++i) {
     const Seq end_seq = EndOf(recovered, i, recovered.synced_seq + 1);
     if (end_seq <= seq + 1) continue;
@@ -118,7 +115,9 @@ Status ReplayLog(Directory& directory, uint64_t store_id, const LogState& recove
       next_seq += frame->header.count;
       Batch entries = frame->entries;
       while (!entries.empty() && entries.first_seq() <= seq) entries.PopFront();
-      if (!entries.empty()) VARVE_RETURN_IF_ERROR(visit(entries, frame->header.time_ms));
+      if (entries.empty()) continue;
+      if (places != nullptr) places->Note(entries, reader.offset() - entries.bytes().size());
+      VARVE_RETURN_IF_ERROR(visit(entries, frame->header.time_ms));
     }
   }
   return {};

@@ -6,6 +6,7 @@
 
 #include "io/file_system.h"
 #include "log/log_format.h"
+#include "log/value_places.h"
 
 namespace varve {
 
@@ -18,8 +19,9 @@ Status RecoverLog(Directory& directory, uint64_t store_id, const LogState& recor
 
 using ReplayVisitor = std::function<Status(Batch entries, uint64_t time_ms)>;
 
-// Gives `visit` the entries of a recovered log that come after `seq`, in order.
+// Gives `visit` the entries of a recovered log that come after `seq`, in order, and notes
+// them in `places`, if any.
 Status ReplayLog(Directory& directory, uint64_t store_id, const LogState& recovered, Seq seq,
-                 const ReplayVisitor& visit);
+                 const ReplayVisitor& visit, ValuePlaces* places = nullptr);
 
 }  // namespace varve

@@ -1,12 +1,15 @@
 #include "log/log_writer.h"
 
 #include "io/file_names.h"
+#include "log/log_recovery.h"
 
 namespace varve {
 namespace {
 
 // Recovery holds one frame in memory at a time.
 constexpr size_t kMaxFrameBytes = kMiB;
+
+constexpr size_t kWritebackBytes = 4 * kMiB;
 
 // A segment keeps its descriptor until it is synced.
 constexpr size_t kMaxOpenSegments = 8;
@@ -18,23 +21,22 @@ constexpr size_t kSyncsWorthZeroing = 8;
 }  // namespace
 
 LogWriter::LogWriter(Directory& directory, uint64_t store_id, uint64_t segment_bytes,
-                     const RecoveredLog& log, uint64_t next_number)
+                     const RecoveredLog& log, uint64_t next_number, History::Discard discard,
+                     uint64_t placed_bytes)
     : directory_(directory),
       store_id_(store_id),
       segment_bytes_(segment_bytes),
+      history_(std::move(discard)),
+      places_(placed_bytes),
       next_number_(next_number),
       written_seq_(log.state.synced_seq),
       synced_seq_(log.state.synced_seq),
       time_ms_(log.state.time_ms) {
+  for (const SegmentInfo& info : log.history) history_.Append(info, log.file_bytes.at(info.number));
   for (const SegmentInfo& info : log.state.segments) {
-    segments_.push_back({info, nullptr, true, inherited_bytes_});
-    inherited_bytes_ += log.file_bytes.at(info.number);
+    segments_.push_back({info, nullptr, true});
+    history_.Append(info, log.file_bytes.at(info.number));
   }
-}
-
-uint64_t LogWriter::disk_bytes() const {
-  const std::lock_guard lock(mutex_);
-  return inherited_bytes_ + bytes_written() - segments_.front().position;
 }
 
 Status LogWriter::failure() const {
@@ -78,9 +80,12 @@ Status LogWriter::AppendFrame(Batch frame, bool ends_commit) {
                      .first_seq = frame.first_seq(),
                      .synced_seq = synced_seq(),
                      .time_ms = time_ms()};
-  header.checksum = ChecksumOfRest(BytesOf(header), PlaceSeed(store_id_, file_number_, offset_));
+  header.checksum =
+      ChecksumOfRest(BytesOf(header), PlaceSeed(store_id_, segment_->number, offset_));
   VARVE_RETURN_IF_ERROR(file_->Write(offset_, BytesOf(header), frame.bytes()));
+  places_.Note(frame, offset_ + sizeof header);
   offset_ += sizeof header + header.size;
+  segment_->bytes.store(offset_, std::memory_order_relaxed);
   bytes_written_.store(bytes_written() + sizeof header + header.size, std::memory_order_relaxed);
   return {};
 }
@@ -96,6 +101,14 @@ Status LogWriter::ZeroAhead(size_t frame_bytes) {
   if (std::exchange(syncs_seen_, 0) < kSyncsWorthZeroing || stretch_end_ > segment_bytes_)
     return {};
   return file_->Write(end, std::string(stretch_end_ - end, '\0'));
+}
+
+std::function<void()> LogWriter::TakeWriteback() {
+  const uint64_t end = AlignDown(offset_, kWritebackBytes);
+  if (end <= written_back_) return nullptr;
+  return [file = file_, start = std::exchange(written_back_, end), end] {
+    file->StartWriteback(start, end - start);
+  };
 }
 
 Status LogWriter::Roll() {
@@ -115,15 +128,16 @@ Status LogWriter::StartSegment(Seq first_seq) {
     return status;
   }
 
+  const SegmentInfo info{number, first_seq, time_ms()};
+  segment_ = history_.Append(info, sizeof header);
   const std::lock_guard lock(mutex_);
-  segments_.push_back(
-      {{number, first_seq}, std::move(file), false, inherited_bytes_ + bytes_written()});
+  segments_.push_back({info, std::move(file), false});
   bytes_written_ += sizeof header;
   ++open_segments_;
   file_ = segments_.back().file;
-  file_number_ = number;
+
   offset_ = sizeof header;
-  stretch_end_ = 0;
+  written_back_ = stretch_end_ = 0;
   return {};
 }
 
@@ -131,19 +145,19 @@ Status LogWriter::Sync(Seq seq) {
   const std::lock_guard syncing(sync_mutex_);
   // Read first: every segment that these commits touched is then in the list below.
   const Seq target = written_seq();
-  std::vector<Segment> open;
+  std::vector<Replayable> open;
   bool needed = synced_seq() < seq;
   {
     const std::lock_guard lock(mutex_);
     VARVE_RETURN_IF_ERROR(failure_);
-    for (const Segment& segment : segments_) {
+    for (const Replayable& segment : segments_) {
       if (segment.file) open.push_back(segment);
       needed = needed || (!segment.durable && segment.info.first_seq <= seq + 1);
     }
   }
   if (!needed || open.empty()) return {};
 
-  for (const Segment& segment : open) {
+  for (const Replayable& segment : open) {
     if (Status status = segment.file->Sync(); !status.ok()) return Fail(status);
   }
   if (!open.back().durable) {
@@ -151,7 +165,7 @@ Status LogWriter::Sync(Seq seq) {
   }
 
   const std::lock_guard lock(mutex_);
-  for (Segment& segment : segments_) {
+  for (Replayable& segment : segments_) {
     if (segment.info.number > open.back().info.number) break;
     segment.durable = true;
     if (segment.file && segment.info.number != open.back().info.number) {
@@ -164,14 +178,38 @@ Status LogWriter::Sync(Seq seq) {
   return {};
 }
 
-Status LogWriter::Restart() {
+// As recovery would, this asks the device and not the page cache.
+Status LogWriter::CheckUnsynced(bool* is_whole) {
+  LogState unsynced{{}, written_seq(), time_ms()};
+  {
+    const std::lock_guard lock(mutex_);
+    for (const Replayable& segment : segments_) {
+      if (segment.info.first_seq <= synced_seq() + 1) unsynced.segments.clear();
+      unsynced.segments.push_back(segment.info);
+    }
+  }
+  std::erase_if(unsynced.segments,
+                [this](const SegmentInfo& info) { return info.first_seq > written_seq(); });
+  RecoveredLog found;
+  Status status;
+  if (!unsynced.segments.empty()) status = RecoverLog(directory_, store_id_, unsynced, {}, &found);
+  *is_whole = status.ok();
+  return status.code() == Code::kCorruption ? Status() : status;
+}
+
+Status LogWriter::Restart(bool keep_history) {
+  places_.ForgetThrough(kMaxSeq);
   {
     const std::scoped_lock lock(sync_mutex_, mutex_);
     // The old files are never written or synced again. They wait in the list to be removed.
-    for (Segment& segment : segments_) segment.file.reset();
+    for (Replayable& segment : segments_) segment.file.reset();
     open_segments_ = 0;
   }
+  bool is_whole = synced_seq() == written_seq();
+  if (!is_whole && keep_history) VARVE_RETURN_IF_ERROR(CheckUnsynced(&is_whole));
+
   VARVE_RETURN_IF_ERROR(StartSegment(written_seq() + 1));
+  if (!is_whole) history_.BreakBefore(segment_->number);
   {
     // Not before: a Sync that found neither a failure nor a file would report success.
     const std::lock_guard lock(mutex_);
@@ -185,7 +223,7 @@ Status LogWriter::Restart() {
 LogState LogWriter::StateAfter(Seq flushed_seq) const {
   const std::lock_guard lock(mutex_);
   LogState state{{}, synced_seq(), time_ms()};
-  for (const Segment& segment : segments_) {
+  for (const Replayable& segment : segments_) {
     if (!segment.durable) break;
     if (segment.info.first_seq <= flushed_seq + 1) state.segments.clear();
     state.segments.push_back(segment.info);
@@ -193,15 +231,9 @@ LogState LogWriter::StateAfter(Seq flushed_seq) const {
   return state;
 }
 
-void LogWriter::RemoveBefore(uint64_t number) {
-  std::unique_lock lock(mutex_);
-  while (segments_.front().info.number < number) {
-    const std::string name = SegmentName(segments_.front().info.number);
-    segments_.pop_front();
-    lock.unlock();
-    (void)directory_.Remove(name);  // The next open removes it otherwise.
-    lock.lock();
-  }
+void LogWriter::ForgetBefore(uint64_t number) {
+  const std::lock_guard lock(mutex_);
+  while (segments_.front().info.number < number) segments_.pop_front();
 }
 
 Status LogWriter::Fail(const Status& status) {

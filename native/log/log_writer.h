@@ -5,20 +5,25 @@
 
 #include "base/threads.h"
 #include "io/file_system.h"
-#include "log/log_format.h"
+#include "log/history.h"
+#include "log/value_places.h"
 
 namespace varve {
 
 // Appends commits to the log and makes them durable.
 //
-// Append, Roll and Restart are for one thread at a time; the rest may be called from any. Once a
-// write or sync has failed, Append and Sync keep returning that error until Restart.
+// Append, TakeWriteback, Roll and Restart are for one thread at a time; the rest may be called from
+// any. Once a write or sync has failed, Append and Sync keep returning that error until Restart.
 class LogWriter {
  public:
   // Continues a recovered log. Roll() must succeed before the first Append. `directory` must
-  // outlive the writer.
+  // outlive the writer. It notes the places of values of at least `placed_bytes`.
   LogWriter(Directory& directory, uint64_t store_id, uint64_t segment_bytes,
-            const RecoveredLog& log, uint64_t next_number);
+            const RecoveredLog& log, uint64_t next_number, History::Discard discard = nullptr,
+            uint64_t placed_bytes = ~uint64_t{0});
+
+  History& history() { return history_; }
+  ValuePlaces& places() { return places_; }
 
   Seq written_seq() const { return written_seq_.load(std::memory_order_acquire); }
   Seq synced_seq() const { return synced_seq_.load(std::memory_order_acquire); }
@@ -34,6 +39,10 @@ class LogWriter {
   // process, but not yet a power cut. The commit's time is `now_ms` unless that would run back.
   Status Append(Batch batch, uint64_t now_ms);
 
+  // Every few megabytes, gives a task for another thread that starts them for the device. A sync
+  // then has little left to wait for.
+  std::function<void()> TakeWriteback();
+
   // Moves on to a new segment, unless the open one is empty. A failure changes nothing.
   Status Roll();
 
@@ -45,26 +54,24 @@ class LogWriter {
   void WaitForSync() { const std::lock_guard syncing(sync_mutex_); }
 
   // Starts afresh after a failure. Everything written so far must be safe in tables, and the
-  // manifest must record the new state before the next Append.
-  Status Restart();
+  // manifest must record the new state before the next Append. With `keep_history`, that breaks
+  // only if the device turns out to lack some of what was not synced.
+  Status Restart(bool keep_history);
 
   // The durable segments that hold anything after `flushed_seq`, or else the last.
   LogState StateAfter(Seq flushed_seq) const;
 
-  // The size of the segments that have not been removed.
-  uint64_t disk_bytes() const;
-
-  // Removes the segments before `number`, once a durable manifest no longer lists them.
-  void RemoveBefore(uint64_t number);
+  // Forgets the segments before `number`, once a durable manifest has no need to replay them.
+  void ForgetBefore(uint64_t number);
 
  private:
-  struct Segment {
+  struct Replayable {
     SegmentInfo info;
     std::shared_ptr<File> file;  // Until it is complete and synced.
     bool durable = false;        // Its name and header are.
-    uint64_t position = 0;       // How many bytes of log came before it.
   };
 
+  Status CheckUnsynced(bool* is_whole);
   Status AppendFrame(Batch frame, bool ends_commit);
   Status ZeroAhead(size_t frame_bytes);
   Status StartSegment(Seq first_seq);
@@ -73,13 +80,15 @@ class LogWriter {
   Directory& directory_;
   const uint64_t store_id_;
   const uint64_t segment_bytes_;
-  uint64_t inherited_bytes_ = 0;
+  History history_;
+  ValuePlaces places_;
 
   // The appender's.
   uint64_t next_number_;
   std::shared_ptr<File> file_;
-  uint64_t file_number_ = 0;
+  std::shared_ptr<Segment> segment_;
   uint64_t offset_ = 0;
+  uint64_t written_back_ = 0;
   uint64_t stretch_end_ = 0;
   Seq last_synced_seen_ = 0;
   size_t syncs_seen_ = 0;  // In this stretch.
@@ -94,7 +103,7 @@ class LogWriter {
 
   Mutex sync_mutex_;     // Held across a sync; taken before mutex_.
   mutable Mutex mutex_;  // Never held across I/O.
-  std::deque<Segment> segments_;
+  std::deque<Replayable> segments_;
   Status failure_;
 };
 

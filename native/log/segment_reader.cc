@@ -7,6 +7,9 @@ namespace {
 
 constexpr size_t kWindowBytes = 128 * kKiB;
 
+// Only a frame of one outsized entry is longer.
+constexpr size_t kMaxProbeBytes = 2 * kMiB;
+
 }  // namespace
 
 Status SegmentReader::Open(Directory& directory, Trust trust) {
@@ -28,6 +31,16 @@ Status SegmentReader::Open(Directory& directory, Trust trust) {
 }
 
 Status SegmentReader::Next(std::optional<Frame>* frame) {
+  const uint64_t start = offset_;
+  VARVE_RETURN_IF_ERROR(NextUnchecked(frame));
+  if (*frame && !EntriesAreIntact((*frame)->entries)) {
+    frame->reset();
+    offset_ = start;
+  }
+  return {};
+}
+
+Status SegmentReader::NextUnchecked(std::optional<Frame>* frame) {
   frame->reset();
   std::optional<FrameHeader> header;
   VARVE_RETURN_IF_ERROR(PeekFrameHeader(&header));
@@ -39,15 +52,34 @@ Status SegmentReader::Next(std::optional<Frame>* frame) {
   std::optional<Batch> entries = Batch::Parse(bytes.subspan(sizeof(FrameHeader)));
   if (!entries || entries->count() != header->count) return {};
   entries->NumberFrom(header->first_seq);
-  if (!EntriesAreIntact(*entries)) return {};
   offset_ += bytes.size();
   *frame = Frame{*header, *entries};
   return {};
 }
 
-Status SegmentReader::FindFrame(std::optional<FrameHeader>* header) {
+// A frame's header verifies only in its place, so the file can be searched by halves.
+Status SegmentReader::Seek(Seq seq) {
+  std::optional<FrameHeader> header;
+  uint64_t low = offset_;
+  for (uint64_t high = file_bytes_; high > low + kWindowBytes;) {
+    const uint64_t middle = offset_ = low + (high - low) / 2;
+    VARVE_RETURN_IF_ERROR(FindFrame(&header, std::min(high, middle + kMaxProbeBytes)));
+    if (header && header->first_seq <= seq) {
+      low = offset_;
+    } else {
+      high = middle;
+    }
+  }
+  for (offset_ = low;; Skip(*header)) {
+    header.reset();
+    VARVE_RETURN_IF_ERROR(PeekFrameHeader(&header));
+    if (!header || header->first_seq + header->count > seq) return {};
+  }
+}
+
+Status SegmentReader::FindFrame(std::optional<FrameHeader>* header, uint64_t before) {
   header->reset();
-  for (; offset_ + sizeof(FrameHeader) <= file_bytes_; ++offset_) {
+  for (; offset_ < before && offset_ + sizeof(FrameHeader) <= file_bytes_; ++offset_) {
     VARVE_RETURN_IF_ERROR(PeekFrameHeader(header));
     if (*header) break;
   }
@@ -82,11 +114,21 @@ Status SegmentReader::PeekFrameHeader(std::optional<FrameHeader>* header) {
 Status SegmentReader::Peek(size_t size, MutableBytes* bytes) {
   *bytes = {};
   if (offset_ + size > file_bytes_) return {};
-  if (offset_ + size > window_offset_ + window_.size()) {
-    const size_t window = std::min<uint64_t>(std::max(size, kWindowBytes), file_bytes_ - offset_);
-    window_.Truncate(0);
+  if (offset_ < window_offset_ || offset_ + size > window_offset_ + window_.size()) {
+    // What the window has of these bytes is kept, since a frame's header is read before the rest.
+    const uint64_t window_end = window_offset_ + window_.size();
+    const size_t kept =
+        offset_ >= window_offset_ && offset_ < window_end ? window_end - offset_ : 0;
+    if (kept > 0) std::memmove(window_.data(), window_.data() + window_.size() - kept, kept);
+    window_.Truncate(kept);
     window_offset_ = offset_;
-    VARVE_RETURN_IF_ERROR(file_->Read(offset_, {window_.Extend(window), window}));
+    const size_t wanted = std::max(size + sizeof(FrameHeader), kWindowBytes);
+    const size_t more = std::min<uint64_t>(wanted, file_bytes_ - offset_) - kept;
+    if (Status read = file_->Read(offset_ + kept, {window_.Extend(more), more}); !read.ok()) {
+      window_.Truncate(kept);
+      return read;
+    }
+    bytes_read_ += more;
   }
   *bytes = {window_.data() + (offset_ - window_offset_), size};
   return {};

@@ -221,6 +221,31 @@ bool Memtable::Find(const HashedKey& key, Seq snapshot, Entry* entry) const {
   return version != 0;
 }
 
+Memtable::Sample Memtable::SampleKeys(size_t count) const {
+  constexpr size_t kMaxSlotsRead = 16'384;
+  const uint64_t published = published_keys_.load(std::memory_order_acquire);
+  const Index index = this->index();
+  Sample sample{{}, published >> 32};
+  const auto take = [&](ArenaOffset offset) {
+    const KeyRecord record(arena_.data() + offset);
+    sample.keys.push_back(record.key());
+    return record.previous();
+  };
+  if (sample.among * kMaxSlotsRead < count * index.slots.size()) {
+    // The index is too empty to search, so every so many of the keys will do.
+    const size_t stride = sample.among / count + 1;
+    auto offset = static_cast<ArenaOffset>(published);
+    for (size_t at = 0; offset != 0; ++at)
+      offset = at % stride == 0 ? take(offset) : KeyRecord(arena_.data() + offset).previous();
+    return sample;
+  }
+  for (size_t at = 0; at < index.slots.size() && sample.keys.size() < count; ++at) {
+    if (const uint64_t slot = index[at].load(std::memory_order_acquire))
+      take(static_cast<ArenaOffset>(slot));
+  }
+  return sample;
+}
+
 // Sorts the keys that arrived since the last call. Runs shrink geometrically, so that a reader
 // who alternates with a writer sorts little each time and still merges only a few runs.
 Memtable::Runs Memtable::SortedRuns() const {

@@ -58,6 +58,13 @@ class Memtable {
   size_t delete_count() const { return delete_count_.load(std::memory_order_acquire); }
   KeyRange DeletedKeys() const;
 
+  // Up to `count` of its keys, picked by their hashes, and how many it has in all.
+  struct Sample {
+    std::vector<Bytes> keys;
+    size_t among = 0;
+  };
+  Sample SampleKeys(size_t count) const;
+
   bool has_tombstones() const { return has_tombstones_.load(std::memory_order_acquire); }
 
   // Calls `read` with the range tombstones, which stay still until it returns.

@@ -11,8 +11,8 @@ void SortOldestFirst(std::vector<RangeTombstone>& tombstones) {
 }  // namespace
 
 Retention::Retention(std::vector<Seq> snapshots, std::vector<RangeTombstone> tombstones,
-                     std::vector<KeyRange> older_ranges)
-    : snapshots_(std::move(snapshots)) {
+                     std::vector<KeyRange> older_ranges, uint64_t oldest_time_ms)
+    : snapshots_(std::move(snapshots)), oldest_time_ms_(oldest_time_ms) {
   snapshots_.push_back(kMaxSeq);
 
   SortOldestFirst(tombstones);

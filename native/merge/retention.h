@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "base/byte_buffer.h"
+#include "base/payload.h"
 #include "base/tombstone_set.h"
 
 namespace varve {
@@ -15,9 +16,15 @@ namespace varve {
 class Retention {
  public:
   // `snapshots` is sorted, and includes the newest visible sequence number. `tombstones` are the
-  // range tombstones of the input. `older_ranges` is where the tree has older data.
+  // range tombstones of the input. `older_ranges` is where the tree has older data. No
+  // reader's time is before `oldest_time_ms`.
   Retention(std::vector<Seq> snapshots, std::vector<RangeTombstone> tombstones,
-            std::vector<KeyRange> older_ranges);
+            std::vector<KeyRange> older_ranges, uint64_t oldest_time_ms = 0);
+
+  // Such an entry is to be taken for a delete, so that it still hides the versions before it.
+  bool HasExpired(const Entry& entry) const {
+    return Expires(entry.type) && ExpiryOf(entry) <= oldest_time_ms_;
+  }
 
   // To be asked of every entry of the input, in order.
   bool Keeps(const Entry& entry);
@@ -42,6 +49,7 @@ class Retention {
   bool HidesNothing(Seq stripe, RangeView range) const;
 
   std::vector<Seq> snapshots_;
+  const uint64_t oldest_time_ms_;
   std::map<Seq, TombstoneSet> tombstones_;  // By stripe. They delete for certain only within it.
   std::vector<KeyRange> older_ranges_;      // Sorted and disjoint.
 

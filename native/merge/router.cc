@@ -2,6 +2,12 @@
 
 namespace varve {
 
+void Router::NoteLogged(const Entry& entry, bool is_kept) {
+  if (!is_kept) dead_.Add(entry);
+  if (retention_.nth_version() > 1)
+    (is_kept ? counts_.kept_logged : counts_.dropped_logged) += LoggedWeight(entry);
+}
+
 Status Router::Route(const Entry& entry, bool is_kept) {
   const bool is_next_key = retention_.nth_version() == 1;
   if (held_ && (is_next_key || is_kept)) VARVE_RETURN_IF_ERROR(Release(is_next_key));

@@ -2,6 +2,7 @@
 
 #include "merge/retention.h"
 #include "merge/table_output.h"
+#include "values/value_log.h"
 
 namespace varve {
 
@@ -23,6 +24,10 @@ struct VersionCounts {
   uint64_t versions = 0;
   uint64_t squares = 0;  // The sum over the keys of the square of each one's versions.
 
+  // The weight of the logged values of older versions.
+  uint64_t dropped_logged = 0;
+  uint64_t kept_logged = 0;
+
   // The variance of the versions of a key, over their mean.
   double Skew() const {
     const auto total = static_cast<double>(versions);
@@ -37,21 +42,15 @@ struct VersionCounts {
 // One thread at a time. All that it is given must outlive it.
 class Router {
  public:
-  // `detour` may be null.
-  Router(Retention& retention, TableOutput& output, Detour* detour = nullptr)
-      : retention_(retention), output_(output), detour_(detour) {}
+  // `dead` gets the logged values whose entries go. `detour` may be null.
+  Router(Retention& retention, TableOutput& output, DeleteList& dead, Detour* detour = nullptr)
+      : retention_(retention), output_(output), dead_(dead), detour_(detour) {}
 
   // Takes every entry of the input, in order.
   Status Add(const Entry& entry) {
-    const bool is_kept = retention_.Keeps(entry);
-    const uint64_t nth = retention_.nth_version();
-    counts_.keys += nth == 1 ? 1 : 0;
-    ++counts_.versions;
-    counts_.squares += 2 * nth - 1;
-    if (detour_ != nullptr) return Route(entry, is_kept);
-    if (is_kept) return output_.Add(entry, retention_.starts_key());
-    if (nth > 1) output_.CountDropped(1);
-    return {};
+    if (!retention_.HasExpired(entry)) return Take(entry);
+    if (IsLogged(entry.type)) dead_.Add(entry);
+    return Take({entry.key, {}, entry.seq, EntryType::kDelete});
   }
 
   // Finishes the output and the detour.
@@ -60,12 +59,27 @@ class Router {
   const VersionCounts& counts() const { return counts_; }
 
  private:
+  Status Take(const Entry& entry) {
+    const bool is_kept = retention_.Keeps(entry);
+    const uint64_t nth = retention_.nth_version();
+    counts_.keys += nth == 1 ? 1 : 0;
+    ++counts_.versions;
+    counts_.squares += 2 * nth - 1;
+    if (IsLogged(entry.type)) NoteLogged(entry, is_kept);
+    if (detour_ != nullptr) return Route(entry, is_kept);
+    if (is_kept) return output_.Add(entry, retention_.starts_key());
+    if (nth > 1) output_.CountDropped(1);
+    return {};
+  }
+
+  void NoteLogged(const Entry& entry, bool is_kept);
   Status Route(const Entry& entry, bool is_kept);
   void Hold(const Entry& entry);
   Status Release(bool is_only_version);
 
   Retention& retention_;
   TableOutput& output_;
+  DeleteList& dead_;
   Detour* const detour_;
   VersionCounts counts_;
 

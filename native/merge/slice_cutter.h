@@ -26,6 +26,7 @@ class SliceCutter {
     ++amounts.entries;
     amounts.deletes += entry.type == EntryType::kDelete ? 1 : 0;
     ++amounts.writes;
+    amounts.logged += LoggedWeight(entry);
   }
 
   // Counts versions of the last key that were not worth keeping.

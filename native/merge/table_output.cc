@@ -14,7 +14,7 @@ TableOutput::TableOutput(TableStore& tables, SequentialWriter& writer, const Mer
       cutter_(boundaries) {}
 
 TableOutput::~TableOutput() {
-  if (unfinished_number_ != 0) tables_.Abandon(unfinished_number_);
+  if (unfinished_number_ != 0) tables_.Abandon(TableName(unfinished_number_));
 }
 
 Status TableOutput::Finish(std::vector<Slice>* slices) {

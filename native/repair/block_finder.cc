@@ -24,7 +24,7 @@ struct EntryOutline {
 // Of the entry that starts `bytes`, which need hold only its header.
 EntryOutline OutlineOfEntry(Bytes bytes) {
   Decoder decoder(bytes);
-  if (decoder.Fixed<EntryType>() > EntryType::kDelete) return {};
+  if (!BelongsInTable(decoder.Fixed<EntryType>())) return {};
   const uint64_t key_size = decoder.Varint();
   const uint64_t payload_size = decoder.Varint();
   const Seq seq = decoder.Varint();

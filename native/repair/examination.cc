@@ -1,6 +1,10 @@
 #include "repair/examination.h"
 
+#include <ranges>
+
 #include "engine/host.h"
+#include "repair/table_salvager.h"
+#include "repair/value_check.h"
 #include "tree/stored_tree.h"
 
 namespace varve {
@@ -16,12 +20,13 @@ class Examiner {
     VARVE_RETURN_IF_ERROR(result_.manifest ? CheckWithManifest(*result_.manifest)
                                            : CheckWithoutManifest());
     for (const auto& [number, damage] : result_.log.damage) Add(SegmentName(number), damage);
-    return {};
+    return result_.problems.empty() ? CheckAgreement(*result_.manifest) : Status();
   }
 
  private:
   void Add(const std::string& name, const Status& damage) {
-    result_.problems.push_back(Problem::Of(name, damage));
+    if (!damage.ok() && !result_.HasProblemIn(name))
+      result_.problems.push_back(Problem::Of(name, damage));
   }
 
   Status CheckManifest() {
@@ -52,18 +57,52 @@ class Examiner {
   Status CheckWithManifest(const ManifestContents& manifest) {
     const std::map<uint64_t, uint64_t> named = TablesNamedIn(manifest.levels);
     for (const auto& [number, bytes] : named) VARVE_RETURN_IF_ERROR(CheckOneTable({number, bytes}));
+    VARVE_RETURN_IF_ERROR(CheckValuesAndHistory(manifest));
+    std::set<std::string> absent = manifest.FileNames();
+    for (const std::string& name : result_.found.DataFiles()) absent.erase(name);
     result_.log_plan = LogPlan::Of(manifest.marks.log, manifest.marks.flushed_seq);
     result_.log_plan.manifest_is_behind = manifest_is_torn_ && result_.lacks_table;
     VARVE_RETURN_IF_ERROR(result_.log_plan.AddUnlisted(store_, result_.found.segments));
     VARVE_RETURN_IF_ERROR(CheckLog(store_, result_.log_plan, &result_.log));
+    result_.value_sources = result_.log_plan.segments;
+    if (manifest_is_torn_ && (!absent.empty() || result_.log.is_incomplete))
+      Add(kManifestName, store_.Damaged(kManifestName, "its last record does not verify"));
     if (!result_.lacks_table && !result_.log.is_incomplete) return {};
 
     // The manifest may have lost its last records, and with them the tables that took over.
     for (const uint64_t number : result_.found.tables) {
       if (!named.contains(number)) VARVE_RETURN_IF_ERROR(CheckUnnamed(number));
     }
-    if (manifest_is_torn_)
-      Add(kManifestName, store_.Damaged(kManifestName, "its last record does not verify"));
+    return {};
+  }
+
+  Status CheckValuesAndHistory(const ManifestContents& manifest) {
+    Status damage;
+    for (const auto& [first_seq, holding] : manifest.values.holdings) {
+      VARVE_RETURN_IF_ERROR(CheckHolding(store_, holding, &damage));
+      Add(holding.name(), damage);
+    }
+    Seq end_seq = manifest.marks.log.segments.front().first_seq;
+    for (const SegmentInfo& segment : std::views::reverse(manifest.marks.history)) {
+      VARVE_RETURN_IF_ERROR(
+          CheckRetained(store_, segment, std::exchange(end_seq, segment.first_seq), &damage));
+      Add(SegmentName(segment.number), damage);
+    }
+    return {};
+  }
+
+  Status CheckAgreement(const ManifestContents& manifest) {
+    std::unique_ptr<IoQueue> queue;
+    VARVE_RETURN_IF_ERROR(
+        store_.directory.NewQueue(IoEngine::kThreads, TransferQueue::kDepth, nullptr, &queue));
+    History history(nullptr);
+    TableSalvager reader(store_, 0, std::move(queue));
+    StoredData data;
+    VARVE_RETURN_IF_ERROR(OpenTree(manifest.levels, reader.tables(), &data.tree));
+    VARVE_RETURN_IF_ERROR(OpenValues(manifest.values, reader.tables(), history, &data.values));
+    Status damage;
+    VARVE_RETURN_IF_ERROR(CheckPointers(store_, data, reader.tables(), reader.queue(), &damage));
+    Add(kManifestName, damage);
     return {};
   }
 
@@ -72,6 +111,10 @@ class Examiner {
     LogPlan& plan = result_.log_plan;
     plan.has_manifest = false;
     VARVE_RETURN_IF_ERROR(plan.AddUnlisted(store_, result_.found.segments));
+    result_.value_sources = plan.segments;
+    // These were there only for values or the feed, and replaying them would undo later deletes.
+    std::erase_if(plan.segments,
+                  [this](const SegmentSpan& span) { return span.end_seq <= stored_seq_ + 1; });
     // A segment is removed only once it has been flushed.
     const auto first = std::find_if(plan.segments.begin(), plan.segments.end(),
                                     [](const SegmentSpan& span) { return span.first_seq != 0; });
@@ -88,7 +131,10 @@ class Examiner {
   Status CheckOneTable(const TableFile& table) {
     TableFindings findings;
     VARVE_RETURN_IF_ERROR(CheckTable(store_, table, nullptr, &findings));
-    if (findings.damage.ok()) return {};
+    if (findings.damage.ok()) {
+      stored_seq_ = std::max(stored_seq_, findings.stored_seq);
+      return {};
+    }
     result_.lacks_table = result_.lacks_table || findings.missing;
     result_.damaged_tables.push_back(table);
     Add(TableName(table.number), findings.damage);
@@ -98,6 +144,7 @@ class Examiner {
   const Subject store_;
   Examination& result_;
   bool manifest_is_torn_ = false;
+  Seq stored_seq_ = 0;  // By the word of the sound tables.
 };
 
 }  // namespace

@@ -20,7 +20,15 @@ struct Examination {
   // Tables that no manifest names. With a manifest, only if there is a loss to make up for.
   std::vector<uint64_t> unnamed_tables;
 
+  // Segments in which a value may be found that no holding has.
+  std::vector<SegmentSpan> value_sources;
+
   std::vector<Problem> problems;
+
+  bool HasProblemIn(Bytes file) const {
+    return std::any_of(problems.begin(), problems.end(),
+                       [file](const Problem& problem) { return problem.file == file; });
+  }
 };
 
 // Lists the store's files, under its lock if it has a lock file: making one would be a change, and

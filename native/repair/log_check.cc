@@ -74,8 +74,24 @@ class LogWalk {
       VARVE_RETURN_IF_ERROR(opened);
       VARVE_RETURN_IF_ERROR(Read(reader, span));
     }
-    if (span.first_seq != 0 && span.end_seq != kMaxSeq) SkipTo(span.end_seq);
+    if (span.first_seq == 0 || span.end_seq == kMaxSeq) return {};
+    if (next_seq_ < span.end_seq && next_seq_ > last_seen_ && IsBeforeGap(span)) {
+      const uint64_t absent = span.number + 1;
+      const std::string problem =
+          std::string("it is missing, unless ") + kManifestName + " has lost its end";
+      flaws_.push_back({absent, next_seq_, store_.Damaged(SegmentName(absent), problem)});
+      next_seq_ = span.end_seq;
+      commit_start_ = 0;
+    }
+    SkipTo(span.end_seq);
     return {};
+  }
+
+  // A segment stays for its values after the next has gone, and is not at fault for that.
+  bool IsBeforeGap(const SegmentSpan& span) const {
+    const size_t next = &span - plan_.segments.data() + 1;
+    return next < plan_.segments.size() && !plan_.segments[next].listed &&
+           plan_.segments[next].number > span.number + 1;
   }
 
   Status Read(SegmentReader& reader, const SegmentSpan& span) {
@@ -122,8 +138,7 @@ class LogWalk {
   void SkipTo(Seq seq) {
     if (seq <= next_seq_) return;
     flaws_.push_back({segment_, next_seq_,
-                      store_.Damaged(SegmentName(segment_),
-                                     "it lacks writes from " + std::to_string(next_seq_) + " on")});
+                      LacksWrites(store_.directory.PathOf(SegmentName(segment_)), next_seq_)});
     next_seq_ = seq;
     commit_start_ = 0;
   }

@@ -1,8 +1,7 @@
 #include "repair/rebuild.h"
 
 #include "log/log_writer.h"
-#include "repair/table_salvager.h"
-#include "tree/manifest_writer.h"
+#include "repair/relink.h"
 #include "tree/stored_tree.h"
 
 namespace varve {
@@ -50,11 +49,27 @@ class Rebuilder {
       if (must_merge) VARVE_RETURN_IF_ERROR(MergeWith(std::move(unnamed), tree));
       VARVE_RETURN_IF_ERROR(StartLog());
     }
+    DropBrokenHistory();
+
+    StoredData data{tree};
+    std::vector<KeyRange> without_values;
+    VARVE_RETURN_IF_ERROR(Relink(store_, examined_, salvager_, history_, data, &without_values));
+    report_.AddSuspect(without_values);
     stored_.marks.next_table_number = salvager_.tables().next_number();
-    return ManifestWriter(store_.directory, store_.store_id, tree).Save(stored_.marks, tree);
+    return ManifestWriter(store_.directory, store_.store_id, data).Save(stored_.marks, data);
   }
 
  private:
+  // The feed never passes over a gap, so what came before one is of no use.
+  void DropBrokenHistory() {
+    std::vector<SegmentInfo>& history = stored_.marks.history;
+    const auto damaged =
+        std::find_if(history.rbegin(), history.rend(), [&](const SegmentInfo& segment) {
+          return examined_.HasProblemIn(SegmentName(segment.number));
+        });
+    history.erase(history.begin(), damaged.base());
+  }
+
   // After a flush that retained keys, tables have writes that are newer than some in the log.
   bool OverlapsLog(const Tree& tree) const {
     bool overlaps = false;
@@ -159,6 +174,7 @@ class Rebuilder {
     VARVE_RETURN_IF_ERROR(log.Sync(seq));
     marks.log = log.StateAfter(seq);
     marks.flushed_seq = seq;
+    marks.history.clear();
     return {};
   }
 
@@ -166,6 +182,7 @@ class Rebuilder {
   const Examination& examined_;
   RepairReport& report_;
   ManifestContents stored_;
+  History history_{nullptr};  // Before the salvager, whose threads let go of segments.
   TableSalvager salvager_;
   std::map<uint64_t, std::shared_ptr<const Table>> saved_unnamed_;  // By the damaged one's number.
 };

@@ -58,8 +58,9 @@ class TableWalk {
     VARVE_RETURN_IF_ERROR(Note(CheckZerosBefore({file_bytes_ - sizeof(TableFooter)})));
     VARVE_RETURN_IF_ERROR(Note(CheckSummary()));
 
-    if (!findings_.damage.ok()) findings_.tombstones = summary().tombstones.list();
+    if (salvage_) findings_.tombstones = summary().tombstones.list();
     findings_.oldest_time_ms = summary().oldest_time_ms;
+    findings_.stored_seq = summary().stored_seq;
     findings_.compressed = summary().compressed;
     return {};
   }
@@ -140,8 +141,8 @@ class TableWalk {
     rebuilt_.Clear();
     for (size_t at = 0; at < block.size(); ++at) {
       Entry& entry = entries_[at];
-      if (rebuilt_.size() > kBlockBytes || !block.Read(at, &entry) ||
-          entry.type > EntryType::kDelete || entry.seq == 0 || entry.seq > kMaxSeq) {
+      if (rebuilt_.size() > kBlockBytes || !block.Read(at, &entry) || !BelongsInTable(entry.type) ||
+          entry.seq == 0 || entry.seq > kMaxSeq) {
         return table_.Malformed();
       }
       if (at > 0 ? !Precedes(entries_[at - 1], entry)
@@ -178,6 +179,7 @@ class TableWalk {
       ++seen_.entries;
       seen_.deletes += entry.type == EntryType::kDelete ? 1 : 0;
       seen_.max_seq = std::max(seen_.max_seq, entry.seq);
+      seen_.logged_bytes += LoggedWeight(entry);
       if (salvage_) VARVE_RETURN_IF_ERROR(salvage_(entry));
     }
     last_key_ = entries_.back().key;
@@ -217,7 +219,8 @@ class TableWalk {
     }
     const bool agrees = range == summary().range && seen_.entries == summary().entries &&
                         seen_.deletes == summary().deletes && seen_.max_seq == summary().max_seq &&
-                        seen_.compressed == summary().compressed;
+                        seen_.compressed == summary().compressed &&
+                        seen_.logged_bytes == summary().logged_bytes;
     return agrees ? Status() : table_.Damaged("its summary disagrees with its entries");
   }
 
@@ -250,7 +253,7 @@ Status CheckTable(const Subject& store, const TableFile& table, const EntryVisit
                   TableFindings* findings) {
   *findings = {};
   VARVE_RETURN_IF_ERROR(store.CheckNotCancelled());
-  const std::string name = TableName(table.number);
+  const std::string name = TableName(table.number, table.role);
   std::unique_ptr<File> file;
   uint64_t file_bytes = 0;
   Status status = OpenOnDevice(store.directory, name, &file, &file_bytes);

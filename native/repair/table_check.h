@@ -13,15 +13,17 @@ namespace varve {
 struct TableFile {
   uint64_t number = 0;
   std::optional<uint64_t> bytes = std::nullopt;  // As the manifest has it.
+  TableRole role = TableRole::kKeys;
 };
 
 struct TableFindings {
   Status damage;  // The first that was met.
   bool missing = false;
 
-  // From the summary, if that could be read. The tombstones only if there is damage.
+  // From the summary, if that could be read. The tombstones only for a salvage.
   std::vector<RangeTombstone> tombstones;
   uint64_t oldest_time_ms = 0;
+  Seq stored_seq = 0;
   bool compressed = false;
 
   // Where entries or range tombstones may have been that cannot be read.

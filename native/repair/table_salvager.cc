@@ -1,5 +1,6 @@
 #include "repair/table_salvager.h"
 
+#include "engine/host.h"
 #include "memtable/memtable.h"
 #include "merge/slice_reader.h"
 #include "merge/tree_iterators.h"
@@ -13,6 +14,31 @@ constexpr size_t kWriteBufferBytes = kMiB;
 constexpr size_t kReadBytes = 4 * kMiB;
 constexpr size_t kMaxRunsAtOnce = 16;
 
+// Of two entries for one write, this passes on the one that has the value itself. The other is from
+// an obsolete part of a table, and may point to a value that is long gone.
+class InlineFirst {
+ public:
+  explicit InlineFirst(Router& router) : router_(router) {}
+
+  Status Add(const Entry& entry) {
+    if (held_ && held_->seq == entry.seq) held_.reset();
+    VARVE_RETURN_IF_ERROR(Release());
+    if (!IsLogged(entry.type)) return router_.Add(entry);
+    key_ = entry.key;
+    payload_ = entry.payload;
+    held_ = {key_, payload_, entry.seq, entry.type};
+    return {};
+  }
+
+  Status Release() { return held_ ? router_.Add(*std::exchange(held_, std::nullopt)) : Status(); }
+
+ private:
+  Router& router_;
+  std::optional<Entry> held_;
+  std::string key_;
+  std::string payload_;
+};
+
 }  // namespace
 
 TableSalvager::TableSalvager(const Subject& store, uint64_t next_number,
@@ -23,7 +49,8 @@ TableSalvager::TableSalvager(const Subject& store, uint64_t next_number,
               {.mode = IoMode::kBuffered, .max_open_files = 1}) {}
 
 Status TableSalvager::FromTable(const TableFile& damaged, std::shared_ptr<const Table>* saved,
-                                std::vector<KeyRange>* lost) {
+                                std::vector<KeyRange>* lost,
+                                const std::function<bool(const Entry&)>& is_void) {
   // The first walk is for the range tombstones, which the output needs before the entries.
   TableFindings findings;
   Contents contents;
@@ -41,7 +68,13 @@ Status TableSalvager::FromTable(const TableFile& damaged, std::shared_ptr<const 
   std::vector<Slice> written;
   VARVE_RETURN_IF_ERROR(Write(
       std::move(contents),
-      [&](const EntryVisitor& add) { return CheckTable(store_, damaged, add, &findings); },
+      [&](const EntryVisitor& add) {
+        const auto mend = [&](const Entry& entry) {
+          return add(is_void && is_void(entry) ? Entry{entry.key, {}, entry.seq, EntryType::kDelete}
+                                               : entry);
+        };
+        return CheckTable(store_, damaged, mend, &findings);
+      },
       &written));
   *lost = std::move(findings.lost);
   *saved = written.empty() ? nullptr : written.front().table;
@@ -82,8 +115,7 @@ Status TableSalvager::Merge(std::vector<Slice> slices, std::vector<Slice>* merge
     VARVE_RETURN_IF_ERROR(MergeRuns(std::span(runs).subspan(next, count), &output));
     for (const size_t end = next + count; next < end; ++next) {
       if (next < given) continue;
-      for (const Slice& slice : std::exchange(runs[next], {}))
-        tables_.Abandon(slice.table->number());
+      for (const Slice& slice : std::exchange(runs[next], {})) tables_.Abandon(slice.table->name());
     }
     runs.push_back(std::move(output));
   }
@@ -120,11 +152,15 @@ Status TableSalvager::Write(Contents contents,
                             std::vector<Slice>* written) {
   SequentialWriter writer(queue_, kWriteBufferBytes);
   Retention retention({kMaxSeq}, std::move(contents.tombstones), {KeyRange()});
+  contents.options.now_ms = host::NowMs();
   MergeOutput layout;
   layout.table_bytes = contents.table_bytes;
   TableOutput output(tables_, writer, layout, {}, contents.options, retention.KeptTombstones());
-  Router router(retention, output);
-  VARVE_RETURN_IF_ERROR(feed([&](const Entry& entry) { return router.Add(entry); }));
+  DeleteList dead;  // Repair counts the live values afresh.
+  Router router(retention, output, dead);
+  InlineFirst entries(router);
+  VARVE_RETURN_IF_ERROR(feed([&](const Entry& entry) { return entries.Add(entry); }));
+  VARVE_RETURN_IF_ERROR(entries.Release());
   std::vector<Slice> slices;
   VARVE_RETURN_IF_ERROR(router.Finish(&slices));
   written->insert(written->end(), slices.begin(), slices.end());

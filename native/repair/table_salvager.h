@@ -17,10 +17,13 @@ class TableSalvager {
   ~TableSalvager() { executor_.Drain(); }
 
   TableStore& tables() { return tables_; }
+  TransferQueue& queue() { return queue_; }
 
-  // Gives a table with what can be read of `damaged`, or null if that is nothing.
+  // Gives a table with what can be read of `damaged`, or null if that is nothing. The entries that
+  // `is_void` picks become deletes.
   Status FromTable(const TableFile& damaged, std::shared_ptr<const Table>* saved,
-                   std::vector<KeyRange>* lost);
+                   std::vector<KeyRange>* lost,
+                   const std::function<bool(const Entry&)>& is_void = nullptr);
 
   // Gives tables with the `kept` writes of the log, oldest first.
   Status FromLog(const LogPlan& plan, std::span<const SeqRange> kept, std::vector<Slice>* saved);

@@ -2,6 +2,7 @@
 
 #include "engine/registry.h"
 #include "repair/examination.h"
+#include "repair/value_check.h"
 
 namespace varve {
 namespace {
@@ -18,7 +19,10 @@ class LiveVerifier {
     VARVE_RETURN_IF_ERROR(CheckStamps());
     VARVE_RETURN_IF_ERROR(CheckManifest());
     VARVE_RETURN_IF_ERROR(CheckSegments());
-    return CheckTables();
+    VARVE_RETURN_IF_ERROR(CheckHistory());
+    VARVE_RETURN_IF_ERROR(CheckTables());
+    VARVE_RETURN_IF_ERROR(CheckHoldings());
+    return problems_.empty() ? CheckAgreement() : Status();
   }
 
  private:
@@ -98,6 +102,46 @@ class LiveVerifier {
         problems_.push_back(Problem::Of(TableName(number), findings.damage));
       table.reset();
     }
+    return {};
+  }
+
+  void Add(const std::string& name, const Status& damage) {
+    const auto is_same = [&](const Problem& problem) { return problem.file == name; };
+    if (!damage.ok() && std::none_of(problems_.begin(), problems_.end(), is_same))
+      problems_.push_back(Problem::Of(name, damage));
+  }
+
+  // Those that recovery needs have had their turn.
+  Status CheckHistory() {
+    History& history = core_.log->history();
+    for (const SegmentInfo& retained : history.Retained(CurrentLog().segments.front().number, 0)) {
+      const std::optional<History::Span> span = history.Find(retained.first_seq);
+      Status damage;
+      if (span) VARVE_RETURN_IF_ERROR(CheckRetained(store_, retained, span->end_seq, &damage));
+      Add(SegmentName(retained.number), damage);
+    }
+    return {};
+  }
+
+  Status CheckHoldings() {
+    for (auto& holding : Holdings(core_.timeline->view()->values->holdings())) {
+      Status damage;
+      VARVE_RETURN_IF_ERROR(CheckHolding(store_, *holding, &damage));
+      Add(holding->name(), damage);
+      holding.reset();
+    }
+    return {};
+  }
+
+  Status CheckAgreement() {
+    std::shared_ptr<const View> view = core_.timeline->view();
+    const StoredData data{view->tree, view->values};
+    view.reset();  // It holds memtables.
+    Status damage;
+    VARVE_RETURN_IF_ERROR(core_.WithTransferQueue([&](TransferQueue& queue) {
+      return CheckPointers(store_, data, *core_.tables, queue, &damage);
+    }));
+    Add(kManifestName, damage);
     return {};
   }
 

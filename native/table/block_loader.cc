@@ -1,6 +1,17 @@
 #include "table/block_loader.h"
 
 namespace varve {
+namespace {
+
+// No table has a number this high.
+BlockId IdOf(const LoggedValue& value) { return {~value.seq, 0}; }
+
+BlockId IdOf(const BlockRead& read) {
+  return read.table == nullptr ? IdOf(read.value)
+                               : BlockId{read.table->number(), read.handles.front().number};
+}
+
+}  // namespace
 
 bool BlockLoader::FindAccepted(BlockId id, Block* block) const {
   for (const auto& [accepted_id, accepted] : accepted_) {
@@ -30,23 +41,50 @@ std::vector<BlockHandle> BlockLoader::WithReadahead(const PartitionIndex& index,
 }
 
 // Asking the kernel costs a system call, so while it keeps saying no it is asked only now and then.
-bool BlockLoader::IsWorthTouching(const Table& table, const BlockHandle& handle) {
+bool BlockLoader::IsWorthTouching(const Region& mapping, uint64_t offset, size_t size) {
   constexpr uint32_t kPatience = 16;
   const uint32_t misses = context_.absent_blocks++;
-  if ((misses >= kPatience && misses % kPatience != 0) || !table.IsResident(handle)) return false;
+  if ((misses >= kPatience && misses % kPatience != 0) || !mapping.IsResident(offset, size))
+    return false;
   context_.absent_blocks = 0;
   return true;
 }
 
 bool BlockLoader::Load(const Table& table, std::vector<BlockHandle> handles, Block* block) {
-  if (table.mapped() && (wait_ == Wait::kYes || IsWorthTouching(table, handles.front()))) {
-    return Check(Admit(table, handles.front(), table.MappedBytes(handles.front()), block));
+  const BlockHandle& wanted = handles.front();
+  if (table.mapped() &&
+      (wait_ == Wait::kYes || IsWorthTouching(table.mapping(), wanted.offset, wanted.size))) {
+    return Check(Admit(table, wanted, table.MappedBytes(wanted), block));
   }
   BlockRead read;
   read.table = &table;
   read.handles = std::move(handles);
+  return ReadOrMiss(std::move(read), block);
+}
+
+// A mapped value is verified each time, since a bit for each would take a search to find.
+bool BlockLoader::FetchLogged(const OpenSegment& segment, const LoggedValue& value, Block* block) {
+  segment.segment().reads.Bump();
+  if (!accepted_.empty() && FindAccepted(IdOf(value), block)) return true;
+  if (!segment.Covers(value)) return Check(segment.Lacks(value.seq));
+  if (!segment.mapped()) {
+    if (context_.tables.blocks().Find(IdOf(value), block)) return true;
+  } else if (wait_ == Wait::kYes || segment.WasTouched(value) ||
+             IsWorthTouching(segment.mapping(), value.offset, value.entry_bytes)) {
+    segment.MarkTouched(value);
+    block->owner.reset();
+    return Check(segment.Verify(value, segment.MappedBytes(value), &block->bytes));
+  }
+  BlockRead read;
+  read.segment = &segment;
+  read.value = value;
+  return ReadOrMiss(std::move(read), block);
+}
+
+bool BlockLoader::ReadOrMiss(BlockRead read, Block* block) {
   if (wait_ == Wait::kNo) {
-    misses_.push_back(std::move(read));
+    const auto is_same = [id = IdOf(read)](const BlockRead& miss) { return IdOf(miss) == id; };
+    if (std::none_of(misses_.begin(), misses_.end(), is_same)) misses_.push_back(std::move(read));
     return Check(Status::WouldBlock());
   }
   if (!Check(Prepare(read))) return false;
@@ -60,13 +98,21 @@ std::vector<BlockRead> BlockLoader::TakeMisses() {
 }
 
 Status BlockLoader::Prepare(BlockRead& read) {
-  VARVE_RETURN_IF_ERROR(context_.tables.FileOf(*read.table, &read.open_file));
-  const auto [first, last] =
-      std::minmax(read.handles.front(), read.handles.back(),
-                  [](const BlockHandle& a, const BlockHandle& b) { return a.offset < b.offset; });
+  uint64_t start = read.value.offset;
+  uint64_t end = start + read.value.entry_bytes;
+  if (read.table == nullptr) {
+    VARVE_RETURN_IF_ERROR(context_.tables.FileOf(read.segment->segment(), &read.open_file));
+  } else {
+    VARVE_RETURN_IF_ERROR(context_.tables.FileOf(*read.table, &read.open_file));
+    const auto [first, last] =
+        std::minmax(read.handles.front(), read.handles.back(),
+                    [](const BlockHandle& a, const BlockHandle& b) { return a.offset < b.offset; });
+    start = first.offset;
+    end = last.offset + last.size;
+  }
   read.file = read.open_file.get();
-  read.offset = read.memory_offset = AlignDown(first.offset, read.file->alignment());
-  const size_t size = AlignUp(last.offset + last.size, read.file->alignment()) - read.offset;
+  read.offset = read.memory_offset = AlignDown(start, read.file->alignment());
+  const size_t size = AlignUp(end, read.file->alignment()) - read.offset;
   read.memory = context_.buffers.Take(size);
   read.buffer = {read.memory.data(), size};
   counters().device_reads.Bump();
@@ -76,24 +122,45 @@ Status BlockLoader::Prepare(BlockRead& read) {
 Status BlockLoader::Accept(BlockRead& read) {
   Block wanted;
   VARVE_RETURN_IF_ERROR(AdmitRead(read, &wanted));
-  accepted_.emplace_back(BlockId{read.table->number(), read.handles.front().number},
-                         std::move(wanted));
+  accepted_.emplace_back(IdOf(read), std::move(wanted));
   return {};
 }
 
 Status BlockLoader::AdmitRead(BlockRead& read, Block* wanted) {
+  Status status = read.status;
+  if (status.ok())
+    status = read.table == nullptr ? AdmitValue(read, wanted) : AdmitBlocks(read, wanted);
+  context_.buffers.Give(std::exchange(read.memory, {}));
+  read.open_file.reset();
+  return status;
+}
+
+Status BlockLoader::AdmitBlocks(const BlockRead& read, Block* wanted) {
   const auto admit = [&](const BlockHandle& handle, Block* block) {
     const Bytes stored(read.memory.data() + (handle.offset - read.memory_offset), handle.size);
     return Admit(*read.table, handle, stored, block);
   };
-  Status status = read.status.ok() ? admit(read.handles.front(), wanted) : read.status;
-  for (size_t i = 1; status.ok() && i < read.handles.size(); ++i) {
+  VARVE_RETURN_IF_ERROR(admit(read.handles.front(), wanted));
+  for (const BlockHandle& ahead : std::span(read.handles).subspan(1)) {
     // Damage to a block that was only read ahead is reported when someone wants it.
-    if (!admit(read.handles[i], nullptr).ok()) break;
+    if (!admit(ahead, nullptr).ok()) break;
   }
-  context_.buffers.Give(std::exchange(read.memory, {}));
-  read.open_file.reset();
-  return status;
+  return {};
+}
+
+Status BlockLoader::AdmitValue(const BlockRead& read, Block* wanted) {
+  Bytes value;
+  VARVE_RETURN_IF_ERROR(
+      read.segment->Verify(read.value, {read.memory.data(), read.value.entry_bytes}, &value));
+  auto copy = std::make_shared_for_overwrite<char[]>(value.size());
+  StoreBytes(copy.get(), value);
+  *wanted = {{copy.get(), value.size()}, std::move(copy)};
+  if (read.segment->mapped()) {
+    read.segment->MarkTouched(read.value);
+  } else if (context_.fills_cache) {
+    context_.tables.blocks().Insert(IdOf(read), *wanted, BlockCache::Worth::kData);
+  }
+  return {};
 }
 
 Status BlockLoader::Admit(const Table& table, const BlockHandle& handle, Bytes stored,
@@ -115,7 +182,7 @@ Status BlockLoader::Admit(const Table& table, const BlockHandle& handle, Bytes s
   if (!verified.CopyPlainTo(plain.get())) return table.Malformed();
   const Block copy{{plain.get(), verified.plain_size}, std::move(plain)};
   if (block != nullptr) *block = copy;
-  if (usable_in_place) return {};
+  if (usable_in_place || (!context_.fills_cache && handle.index_of == nullptr)) return {};
   context_.tables.blocks().Insert(
       {table.number(), handle.number}, copy,
       handle.index_of != nullptr ? BlockCache::Worth::kIndex : BlockCache::Worth::kData);

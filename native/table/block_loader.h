@@ -13,6 +13,7 @@ struct ReadCounters {
   Counter seeks;
   Counter filter_probes;
   Counter blocks;
+  Counter logged_values;
   Counter device_reads;
 };
 
@@ -23,6 +24,7 @@ struct ReadContext {
   TableStore& tables;
   ReadCounters counters;
   BufferPool buffers;
+  bool fills_cache = true;
 
   // A bit for each of the last gets: whether a memtable settled it.
   uint32_t memtable_hits = 0;
@@ -30,10 +32,14 @@ struct ReadContext {
   uint32_t absent_blocks = 0;
 };
 
-// Neighbouring blocks to be read in one request. Its table must outlive it.
+// Neighbouring blocks of a table, or one value of a segment, to be read in one request. Its source
+// must outlive it.
 struct BlockRead : IoRequest {
   const Table* table = nullptr;
   std::vector<BlockHandle> handles;  // The one that is wanted, then those read ahead.
+
+  const OpenSegment* segment = nullptr;
+  LoggedValue value;
 
   // While it is under way.
   std::shared_ptr<File> open_file;
@@ -71,6 +77,9 @@ class BlockLoader final : public BlockSource {
            Load(table, WithReadahead(index, at, direction), block);
   }
 
+  // Gives just the value.
+  bool FetchLogged(const OpenSegment& segment, const LoggedValue& value, Block* block);
+
   // After kWouldBlock: hands over the misses, and clears the status for another attempt.
   std::vector<BlockRead> TakeMisses();
 
@@ -93,9 +102,12 @@ class BlockLoader final : public BlockSource {
   bool FindCached(const Table& table, const BlockHandle& handle, Block* block);
   std::vector<BlockHandle> WithReadahead(const PartitionIndex& index, size_t at,
                                          Direction direction) const;
-  bool IsWorthTouching(const Table& table, const BlockHandle& handle);
+  bool IsWorthTouching(const Region& mapping, uint64_t offset, size_t size);
   bool Load(const Table& table, std::vector<BlockHandle> handles, Block* block);
+  bool ReadOrMiss(BlockRead read, Block* block);
   Status AdmitRead(BlockRead& read, Block* wanted);
+  Status AdmitBlocks(const BlockRead& read, Block* wanted);
+  Status AdmitValue(const BlockRead& read, Block* wanted);
   // `block` is null for one that nobody wants yet.
   Status Admit(const Table& table, const BlockHandle& handle, Bytes stored, Block* block);
 

@@ -11,17 +11,20 @@ namespace varve {
 class Table {
  public:
   // What it keeps in memory is counted on `memory`.
-  Table(uint64_t store_id, uint64_t number, uint64_t file_bytes, Caching caching, Counter& memory)
+  Table(uint64_t store_id, uint64_t number, uint64_t file_bytes, Caching caching, Counter& memory,
+        TableRole role = TableRole::kKeys)
       : store_id_(store_id),
         number_(number),
         file_bytes_(file_bytes),
         caching_(caching),
+        role_(role),
         charge_(memory) {}
 
   // Reads the summary and, with `map`, maps the file. Call once, before sharing the table.
   Status Open(const File& file, bool map);
 
   uint64_t number() const { return number_; }
+  std::string name() const { return TableName(number_, role_); }
   uint64_t file_bytes() const { return file_bytes_; }
   Caching caching() const { return caching_; }
   const TableSummary& summary() const { return summary_; }
@@ -37,13 +40,9 @@ class Table {
   std::vector<std::string> SeparatorsIn(RangeView range) const;
 
   bool mapped() const { return mapping_.size() > 0; }
+  const Region& mapping() const { return mapping_; }
   Bytes MappedBytes(const BlockHandle& handle) const {
     return {mapping_.data() + handle.offset, handle.size};
-  }
-
-  // Asks the kernel whether touching the block in the mapping would not wait for the device.
-  bool IsResident(const BlockHandle& handle) const {
-    return mapped() && mapping_.IsResident(handle.offset, handle.size);
   }
 
   // Whether the block is raw, verified, and was in memory then, so that it can be used in place.
@@ -79,6 +78,7 @@ class Table {
   const uint64_t number_;
   const uint64_t file_bytes_;
   const Caching caching_;
+  const TableRole role_;
   Region mapping_;
   mutable std::vector<std::atomic<uint64_t>> ready_;
   KeyIndex separators_;

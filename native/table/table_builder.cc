@@ -23,7 +23,8 @@ TableBuilder::TableBuilder(SequentialWriter& writer, uint64_t store_id, uint64_t
       number_(number),
       filter_bits_per_key_(options.filter_bits_per_key),
       partition_bytes_(std::clamp<uint64_t>(options.expected_bytes / kPartitionsPerTable,
-                                            2 * kBlockBytes, kMaxPartitionBytes)) {
+                                            2 * kBlockBytes, kMaxPartitionBytes)),
+      expiries_(options.now_ms) {
   if (options.compress) compressor_.emplace();
   summary_.oldest_time_ms = options.oldest_time_ms;
   summary_.stored_seq = options.stored_seq;
@@ -42,6 +43,12 @@ void TableBuilder::Add(const Entry& entry) {
   ++summary_.entries;
   summary_.deletes += entry.type == EntryType::kDelete ? 1 : 0;
   summary_.max_seq = std::max(summary_.max_seq, entry.seq);
+  if (IsLogged(entry.type)) {
+    const LoggedValue value = LoggedValue::Of(entry);
+    summary_.logged_bytes += value.weight();
+    summary_.least_logged = std::min<uint64_t>(summary_.least_logged, value.size);
+  }
+  if (Expires(entry.type)) expiries_.Add(entry);
 }
 
 Status TableBuilder::Finish(std::vector<RangeTombstone> tombstones) {
@@ -112,6 +119,7 @@ void TableBuilder::WriteRawBlock(Bytes bytes) {
 
 void TableBuilder::WriteSummaryAndFooter() {
   KeyIndex::Encode(partition_separators_, summary_.separators);
+  summary_.expiries = expiries_.Finish();
   std::string encoded;
   summary_.Encode(encoded);
   TableFooter footer{.summary_offset = writer_.size(),

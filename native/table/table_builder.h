@@ -12,6 +12,7 @@ struct TableOptions {
   bool compress = false;
   uint64_t oldest_time_ms = 0;
   Seq stored_seq = 0;
+  uint64_t now_ms = 0;
 };
 
 // Writes one table, in memory that does not grow with it. One thread at a time.
@@ -57,6 +58,7 @@ class TableBuilder {
   std::vector<std::string> block_separators_;
 
   std::vector<std::string> partition_separators_;
+  Expiries::Builder expiries_;
   TableSummary summary_;
 };
 

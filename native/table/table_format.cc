@@ -39,8 +39,8 @@ bool PartitionIndex::IsValid(const Partition& partition, Bytes block) {
 
 void TableSummary::Encode(std::string& out) const {
   AppendRange(out, range);
-  for (const uint64_t field :
-       {entries, deletes, max_seq, stored_seq, oldest_time_ms, uint64_t{compressed}}) {
+  for (const uint64_t field : {entries, deletes, logged_bytes, least_logged, max_seq, stored_seq,
+                               oldest_time_ms, uint64_t{compressed}}) {
     AppendVarint(out, field);
   }
   AppendVarint(out, partitions.size());
@@ -51,12 +51,14 @@ void TableSummary::Encode(std::string& out) const {
     AppendRange(out, tombstone.range);
     AppendVarint(out, tombstone.seq);
   }
+  expiries.Encode(out);
 }
 
 bool TableSummary::Decode(Bytes block, uint64_t end_offset) {
   Decoder decoder(block);
   range = DecodeRange(decoder);
-  for (uint64_t* field : {&entries, &deletes, &max_seq, &stored_seq, &oldest_time_ms})
+  for (uint64_t* field :
+       {&entries, &deletes, &logged_bytes, &least_logged, &max_seq, &stored_seq, &oldest_time_ms})
     *field = decoder.Varint();
   compressed = decoder.Varint() != 0;
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
@@ -67,6 +69,7 @@ bool TableSummary::Decode(Bytes block, uint64_t end_offset) {
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
     tombstones.Add({DecodeRange(decoder), decoder.Varint()});
   }
+  expiries.Decode(decoder);
   return decoder.finished() && ArePartitionsValid(partitions, end_offset) &&
          KeyIndex::IsValid(separators) && KeyIndex(separators.data()).size() == partitions.size();
 }

@@ -13,6 +13,7 @@
 #include "base/key_index.h"
 #include "base/tombstone_set.h"
 #include "io/stamp.h"
+#include "table/expiries.h"
 #include "table/filter.h"
 
 namespace varve {
@@ -96,6 +97,8 @@ struct TableSummary {
   KeyRange range;  // Of its keys and range tombstones.
   uint64_t entries = 0;
   uint64_t deletes = 0;
+  uint64_t logged_bytes = 0;             // The weight of the values that it has left in the log.
+  uint64_t least_logged = ~uint64_t{0};  // The size of the smallest.
   Seq max_seq = 0;
   Seq stored_seq = 0;           // Once this was written, no write up to this one needed the log.
   uint64_t oldest_time_ms = 0;  // No entry was committed before this.
@@ -103,6 +106,7 @@ struct TableSummary {
   std::vector<Partition> partitions;
   std::string separators;  // A key index, with one key for each partition.
   TombstoneSet tombstones;
+  Expiries expiries;
 
   void Encode(std::string& out) const;
 

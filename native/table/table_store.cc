@@ -14,15 +14,16 @@ IoMode TableStore::mode() const {
   return live_bytes_ <= options_.mappable_bytes ? IoMode::kMmap : options_.unmapped_mode;
 }
 
-Status TableStore::Create(uint64_t* number, std::unique_ptr<File>* file) {
+Status TableStore::Create(uint64_t* number, std::unique_ptr<File>* file, TableRole role) {
   *number = next_number_++;
-  return directory_.Create(TableName(*number), CachingOf(mode()), file);
+  return directory_.Create(TableName(*number, role), CachingOf(mode()), file);
 }
 
-Status TableStore::Open(uint64_t number, uint64_t file_bytes, std::shared_ptr<const Table>* table) {
+Status TableStore::Open(uint64_t number, uint64_t file_bytes, std::shared_ptr<const Table>* table,
+                        TableRole role) {
   const IoMode mode = this->mode();
   auto opened =
-      std::make_unique<Table>(store_id_, number, file_bytes, CachingOf(mode), summary_bytes_);
+      std::make_unique<Table>(store_id_, number, file_bytes, CachingOf(mode), summary_bytes_, role);
   std::shared_ptr<File> file;
   VARVE_RETURN_IF_ERROR(FileOf(*opened, &file));
   VARVE_RETURN_IF_ERROR(opened->Open(*file, mode == IoMode::kMmap));
@@ -30,17 +31,34 @@ Status TableStore::Open(uint64_t number, uint64_t file_bytes, std::shared_ptr<co
   return {};
 }
 
-void TableStore::Abandon(uint64_t number) {
-  files_.Forget(number);
-  (void)directory_.Remove(TableName(number));  // The next open removes it otherwise.
+Status TableStore::Open(std::shared_ptr<const Segment> segment, uint64_t bytes,
+                        std::shared_ptr<const OpenSegment>* opened) {
+  std::shared_ptr<File> file;
+  VARVE_RETURN_IF_ERROR(FileOf(*segment, &file));
+  auto source = std::make_unique<OpenSegment>(std::move(segment), bytes);
+  VARVE_RETURN_IF_ERROR(source->Open(*file, mode() == IoMode::kMmap));
+  *opened = std::shared_ptr<OpenSegment>(source.release(), [this](const OpenSegment* last) {
+    executor_.Post(Lane::kCleanup, [last] { delete last; });
+  });
+  return {};
+}
+
+void TableStore::Abandon(const std::string& name) {
+  files_.Forget(name);
+  (void)directory_.Remove(name);  // The next open removes it otherwise.
+}
+
+void TableStore::Discard(std::string name) {
+  if (removes_files_)
+    executor_.Post(Lane::kCleanup, [this, name = std::move(name)] { Abandon(name); });
 }
 
 // The last reference may be a reader's, and unmapping and unlinking would hold up its thread.
 void TableStore::Retire(const Table* table) {
   executor_.Post(Lane::kCleanup, [this, table, remove = removes_files_.load()] {
-    const uint64_t number = table->number();
+    const std::string name = table->name();
     delete table;
-    if (remove) Abandon(number);
+    if (remove) Abandon(name);
   });
 }
 

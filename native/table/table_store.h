@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/executor.h"
+#include "log/segment.h"
 #include "table/block_cache.h"
 #include "table/file_cache.h"
 #include "table/table.h"
@@ -9,7 +10,7 @@ namespace varve {
 
 enum class IoMode : uint8_t { kAuto, kMmap, kDirect, kBuffered };
 
-// The table files of one store: how they are accessed, what they share, and when they go.
+// The tables and packs of one store: how they are accessed, what they share, and when they go.
 // A file is removed once nothing refers to its Table, so whatever may still need it, the manifest
 // included, holds a reference. Any thread may call it. It must outlive its tables, and the
 // executor must be drained after the last has gone.
@@ -36,10 +37,12 @@ class TableStore {
 
   uint64_t store_id() const { return store_id_; }
   uint64_t next_number() const { return next_number_; }
+  const Directory& directory() const { return directory_; }
   BlockCache& blocks() { return blocks_; }
-  size_t summary_bytes() const { return summary_bytes_.value(); }
+  // What has to stay in memory, at the expense of the cache.
+  Counter& summary_bytes() { return summary_bytes_; }
 
-  // The size of the tree, which decides how kAuto opens tables from now on.
+  // The size of the store, which decides how kAuto opens tables from now on.
   void set_live_bytes(uint64_t bytes) { live_bytes_ = bytes; }
 
   // Never kAuto.
@@ -48,14 +51,27 @@ class TableStore {
   // Off while the store opens and closes, when letting go of a table does not make it obsolete.
   void set_removes_files(bool removes) { removes_files_ = removes; }
 
-  Status Create(uint64_t* number, std::unique_ptr<File>* file);
-  Status Open(uint64_t number, uint64_t file_bytes, std::shared_ptr<const Table>* table);
+  Status Create(uint64_t* number, std::unique_ptr<File>* file, TableRole role = TableRole::kKeys);
+  Status Open(uint64_t number, uint64_t file_bytes, std::shared_ptr<const Table>* table,
+              TableRole role = TableRole::kKeys);
+
+  // Opens the first `bytes` of a segment, to be read as tables are.
+  Status Open(std::shared_ptr<const Segment> segment, uint64_t bytes,
+              std::shared_ptr<const OpenSegment>* opened);
 
   // Removes a file that was created but did not become a Table.
-  void Abandon(uint64_t number);
+  void Abandon(const std::string& name);
+
+  // Has a file that nothing refers to removed in the background.
+  void Discard(std::string name);
 
   Status FileOf(const Table& table, std::shared_ptr<File>* file) {
-    return files_.Get(table.number(), table.caching(), file);
+    return files_.Get(table.name(), table.caching(), file);
+  }
+
+  // Segments are written through the page cache, and so they are read through it.
+  Status FileOf(const Segment& segment, std::shared_ptr<File>* file) {
+    return files_.Get(SegmentName(segment.number), Caching::kBuffered, file);
   }
 
  private:

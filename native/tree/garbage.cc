@@ -3,6 +3,9 @@
 namespace varve {
 namespace {
 
+// A merge does not read logged values, so it may run for a third as large a share of them.
+uint64_t Bulk(const Amounts& amounts) { return amounts.bytes + amounts.logged / 3; }
+
 // Adds up the data that some deletes lie over.
 class Tally {
  public:
@@ -25,35 +28,58 @@ class Tally {
   }
 
   Garbage garbage() const {
-    const double deleted_share = std::min(1.0, deletes_.keys / std::max(1.0, values_));
-    const uint64_t in_ranges = std::min(bytes_in_ranges_, bytes_);
-    const auto outside_ranges = static_cast<double>(bytes_ - in_ranges);
-    return {in_ranges + static_cast<uint64_t>(deleted_share * outside_ranges), bytes_};
+    const uint64_t replaced = std::min(deletes_.replaced_bytes, under_.logged);
+    // A narrow range seems to hold nothing, so each counts as a key too.
+    const double keys = deletes_.keys + static_cast<double>(deletes_.ranges.size());
+    const uint64_t logged = Hidden(&Amounts::logged, keys + deletes_.replacing_keys);
+    return {Hidden(&Amounts::bytes, keys) + std::max(logged, replaced), Bulk(under_)};
   }
 
  private:
+  static void Count(Amounts& total, const Amounts& amounts) {
+    total.bytes += amounts.bytes;
+    total.logged += amounts.logged;
+  }
+
+  uint64_t Hidden(uint64_t Amounts::*amount, double keys) const {
+    const double share = std::min(1.0, keys / std::max(1.0, values_));
+    const uint64_t in_ranges = std::min(in_ranges_.*amount, under_.*amount);
+    return in_ranges +
+           static_cast<uint64_t>(share * static_cast<double>(under_.*amount - in_ranges));
+  }
+
   void Add(const Slice& slice) {
     const RangeView range = slice.range.view().Intersect(deletes_.hull);
     const Amounts amounts = slice.AmountsIn(range);
-    bytes_ += amounts.bytes;
+    Count(under_, amounts);
     values_ += static_cast<double>(amounts.entries - std::min(amounts.entries, amounts.deletes));
 
     const std::vector<RangeTombstone>& ranges = deletes_.ranges;
     size_t at = PartitionPoint(
         0, ranges.size(), [&](size_t i) { return !Before(range.lower, ranges[i].range.upper); });
     for (; at < ranges.size() && ranges[at].range.Overlaps(range); ++at)
-      bytes_in_ranges_ += slice.AmountsIn(range.Intersect(ranges[at].range)).bytes;
+      Count(in_ranges_, slice.AmountsIn(range.Intersect(ranges[at].range)));
   }
 
   const Deletes& deletes_;
-  uint64_t bytes_ = 0;
-  uint64_t bytes_in_ranges_ = 0;
+  Amounts under_;
+  Amounts in_ranges_;
   double values_ = 0;
 };
 
 Deletes DeletesOf(const Slice& slice) {
   return {slice.range, static_cast<double>(slice.amounts.deletes),
-          slice.table->summary().tombstones.Skyline()};
+          slice.table->summary().tombstones.Skyline(), 0, slice.amounts.hidden};
+}
+
+uint64_t ExpiredIn(const Slice& slice, uint64_t time_ms) {
+  const TableSummary& summary = slice.table->summary();
+  const double share = static_cast<double>(slice.amounts.entries) /
+                       static_cast<double>(std::max<uint64_t>(1, summary.entries));
+  const double bytes = share * static_cast<double>(summary.expiries.BytesExpiredAt(time_ms));
+  // The histogram counts bytes before compression.
+  const auto most = static_cast<double>(slice.amounts.bytes + slice.amounts.logged);
+  return static_cast<uint64_t>(std::min(bytes, most));
 }
 
 }  // namespace
@@ -64,27 +90,44 @@ Garbage GarbageUnder(const Tree& tree, const Deletes& deletes) {
   return tally.garbage();
 }
 
-std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot) {
+std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot,
+                                             uint64_t oldest_time_ms) {
   std::vector<SliceGarbage> found;
   for (size_t level = 0; level < tree.levels.size(); ++level) {
     // A delete stays on the last level for a snapshot's sake, and in one table with what it hides.
     const bool hides_own_data = level + 1 == tree.levels.size();
-    if (!tree.levels[level]->has_deletes()) continue;
+    if (!tree.levels[level]->may_hide_garbage() && !tree.levels[level]->has_expiries()) continue;
     for (const auto& node : tree.levels[level]->nodes()) {
       for (size_t at = 0; at < node->slices.size(); ++at) {
         const Slice& slice = node->slices[at];
-        const TableSummary& summary = slice.table->summary();
-        const bool has_deletes = slice.amounts.deletes > 0 || !summary.tombstones.empty();
-        if (!has_deletes || summary.max_seq > oldest_snapshot) continue;
-        const Deletes deletes = DeletesOf(slice);
+        const uint64_t expired = ExpiredIn(slice, oldest_time_ms);
+        const bool hides =
+            slice.MayHideGarbage() && slice.table->summary().max_seq <= oldest_snapshot;
+        if (!hides && expired == 0) continue;
+        const Deletes deletes = hides ? DeletesOf(slice) : Deletes{slice.range, 0, {}};
         Tally tally(deletes);
-        tally.AddSlices(std::span(node->slices).subspan(hides_own_data ? at : at + 1));
+        const bool counts_itself = hides_own_data || expired > 0;
+        tally.AddSlices(std::span(node->slices).subspan(counts_itself ? at : at + 1));
         tally.AddLevels(tree, level + 1);
-        found.push_back({slice.id, tally.garbage()});
+        Garbage garbage = tally.garbage();
+        garbage.bytes += expired;
+        found.push_back({slice.id, garbage});
       }
     }
   }
   return found;
+}
+
+uint64_t NextExpiry(const Tree& tree, uint64_t time_ms) {
+  uint64_t next = kNever;
+  for (const auto& level : tree.levels) {
+    if (!level->has_expiries()) continue;
+    for (const auto& node : level->nodes()) {
+      for (const Slice& slice : node->slices)
+        next = std::min(next, slice.table->summary().expiries.NextAfter(time_ms));
+    }
+  }
+  return next;
 }
 
 }  // namespace varve

@@ -1,5 +1,6 @@
-// Estimates, from table summaries alone, how much space deletes would give back if they were
-// merged down. A deleted key is taken to be as large as the average around it.
+// Estimates, from table summaries alone, how much space merging some data down would give back:
+// what its deletes hide, the logged values that it replaces, and what has expired of it. A deleted
+// key is taken to be as large as the average around it.
 #pragma once
 
 #include "tree/tree.h"
@@ -10,6 +11,8 @@ struct Deletes {
   KeyRange hull;
   double keys = 0;
   std::vector<RangeTombstone> ranges;  // Disjoint, and in key order.
+  double replacing_keys = 0;           // Puts that may each replace a logged value.
+  uint64_t replaced_bytes = 0;         // Of logged values, where that has been sampled.
 };
 
 struct Garbage {
@@ -25,7 +28,11 @@ struct SliceGarbage {
   Garbage garbage;
 };
 
-// For each slice with deletes, unless a reader at `oldest_snapshot` may not see them all.
-std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot);
+// For each slice that has some, as far as no reader at the oldest snapshot and time can see it.
+std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot,
+                                             uint64_t oldest_time_ms);
+
+// When more of the tree will have expired than at `time_ms`, or kNever.
+uint64_t NextExpiry(const Tree& tree, uint64_t time_ms);
 
 }  // namespace varve

@@ -1,35 +1,63 @@
 #include "tree/manifest_format.h"
 
+#include <ranges>
+
 namespace varve {
 namespace {
 
 constexpr size_t kRecordHeaderBytes = 8;
 constexpr uint64_t kDefaultKeyspace = 0;
 
-void EncodeMarks(const ManifestMarks& marks, std::string& out) {
-  AppendVarint(out, marks.log.segments.size());
-  for (const SegmentInfo& segment : marks.log.segments) {
-    AppendVarint(out, segment.number);
-    AppendVarint(out, segment.first_seq);
+// Each field is its difference from the one before, since the history is in every record.
+void EncodeSegments(const std::vector<SegmentInfo>& segments, std::string& out) {
+  AppendVarint(out, segments.size());
+  SegmentInfo last;
+  for (const SegmentInfo& segment : segments) {
+    AppendVarint(out, segment.number - last.number);
+    AppendVarint(out, segment.first_seq - last.first_seq);
+    AppendVarint(out, segment.time_ms - last.time_ms);
+    last = segment;
   }
+}
+
+bool DecodeSegments(Decoder& decoder, std::vector<SegmentInfo>& segments) {
+  segments.clear();
+  SegmentInfo last;
+  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
+    const SegmentInfo segment{last.number + decoder.Varint(), last.first_seq + decoder.Varint(),
+                              last.time_ms + decoder.Varint()};
+    if (segment.number <= last.number) return false;
+    segments.push_back(last = segment);
+  }
+  return true;
+}
+
+// Whether the history runs in order up to the log.
+bool LeadsToLog(const ManifestMarks& marks) {
+  SegmentInfo next = marks.log.segments.front();
+  for (const SegmentInfo& segment : std::views::reverse(marks.history)) {
+    if (segment.number >= next.number || segment.first_seq >= next.first_seq) return false;
+    next = segment;
+  }
+  return true;
+}
+
+void EncodeMarks(const ManifestMarks& marks, std::string& out) {
+  EncodeSegments(marks.log.segments, out);
   for (const uint64_t field : {marks.log.synced_seq, marks.log.time_ms, marks.next_table_number,
-                               kDefaultKeyspace, marks.flushed_seq}) {
+                               kDefaultKeyspace, marks.flushed_seq, marks.retain_ms}) {
     AppendVarint(out, field);
   }
   AppendSized(out, marks.policy_state);
+  EncodeSegments(marks.history, out);
 }
 
 bool DecodeMarks(Decoder& decoder, ManifestMarks* marks) {
-  std::vector<SegmentInfo>& segments = marks->log.segments;
-  segments.clear();
-  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
-    const SegmentInfo segment{decoder.Varint(), decoder.Varint()};
-    if (!segments.empty() && segment.number <= segments.back().number) return false;
-    segments.push_back(segment);
-  }
+  const std::vector<SegmentInfo>& segments = marks->log.segments;
+  if (!DecodeSegments(decoder, marks->log.segments)) return false;
   uint64_t keyspace = 0;
   for (uint64_t* field : {&marks->log.synced_seq, &marks->log.time_ms, &marks->next_table_number,
-                          &keyspace, &marks->flushed_seq}) {
+                          &keyspace, &marks->flushed_seq, &marks->retain_ms}) {
     *field = decoder.Varint();
   }
   if (keyspace != kDefaultKeyspace || segments.empty() ||
@@ -38,7 +66,7 @@ bool DecodeMarks(Decoder& decoder, ManifestMarks* marks) {
     return false;
   }
   marks->policy_state = decoder.Sized();
-  return true;
+  return DecodeSegments(decoder, marks->history) && LeadsToLog(*marks);
 }
 
 void EncodeNode(const Node& node, std::string& out) {
@@ -49,7 +77,8 @@ void EncodeNode(const Node& node, std::string& out) {
     AppendVarint(out, slice.table->file_bytes());
     AppendRange(out, slice.range);
     const Amounts& amounts = slice.amounts;
-    for (const uint64_t field : {amounts.bytes, amounts.entries, amounts.deletes, amounts.writes})
+    for (const uint64_t field : {amounts.bytes, amounts.entries, amounts.deletes, amounts.writes,
+                                 amounts.logged, amounts.hidden})
       AppendVarint(out, field);
   }
 }
@@ -57,9 +86,9 @@ void EncodeNode(const Node& node, std::string& out) {
 StoredNode DecodeNode(Decoder& decoder) {
   StoredNode node{DecodeRange(decoder), {}};
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
-    node.slices.push_back(
-        {decoder.Varint(), decoder.Varint(), DecodeRange(decoder),
-         Amounts{decoder.Varint(), decoder.Varint(), decoder.Varint(), decoder.Varint()}});
+    node.slices.push_back({decoder.Varint(), decoder.Varint(), DecodeRange(decoder),
+                           Amounts{decoder.Varint(), decoder.Varint(), decoder.Varint(),
+                                   decoder.Varint(), decoder.Varint(), decoder.Varint()}});
   }
   return node;
 }
@@ -154,15 +183,31 @@ bool HasIntactRecordAfter(Bytes file, uint64_t store_id, size_t offset) {
 
 }  // namespace
 
+std::set<std::string> ManifestContents::FileNames() const {
+  std::set<std::string> names;
+  for (const auto* segments : {&marks.history, &marks.log.segments}) {
+    for (const SegmentInfo& segment : *segments) names.insert(SegmentName(segment.number));
+  }
+  for (const StoredLevel& level : levels) {
+    for (const StoredNode& node : level.nodes) {
+      for (const StoredSlice& slice : node.slices) names.insert(TableName(slice.table_number));
+    }
+  }
+  for (const auto& [first_seq, holding] : values.holdings) names.insert(holding.name());
+  return names;
+}
+
 std::string EncodeManifestHeader(uint64_t store_id) {
   return std::string(BytesOf(Stamp::For(FileKind::kManifest, store_id)));
 }
 
 std::string EncodeManifestRecord(uint64_t store_id, uint64_t offset, const ManifestMarks& marks,
-                                 const TreeDelta& delta) {
+                                 const TreeDelta& delta, const ValueLog& values_before,
+                                 const ValueLog& values) {
   std::string record(kRecordHeaderBytes, '\0');
   EncodeMarks(marks, record);
   EncodeDelta(delta, record);
+  EncodeChange(values_before, values, record);
   Store(&record[sizeof(uint32_t)], static_cast<uint32_t>(record.size() - kRecordHeaderBytes));
   Store(record.data(), ChecksumOfRest(record, PlaceSeed(store_id, 0, offset)));
   return record;
@@ -182,7 +227,7 @@ Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* con
        record = RecordAt(file, offset += record.size())) {
     Decoder decoder(record.substr(kRecordHeaderBytes));
     if (!DecodeMarks(decoder, &contents->marks) || !ApplyDelta(decoder, contents->levels) ||
-        !decoder.finished()) {
+        !contents->values.Apply(decoder) || !decoder.finished()) {
       return Status::Corruption(path, "a record is malformed");
     }
   }
@@ -195,6 +240,7 @@ Status DecodeManifest(Bytes file, const std::string& path, ManifestContents* con
   if (!std::all_of(contents->levels.begin(), contents->levels.end(), IsWellShaped)) {
     return Status::Corruption(path, "its tree is malformed");
   }
+  if (!contents->values.IsWellShaped()) return Status::Corruption(path, "its values are malformed");
   return {};
 }
 

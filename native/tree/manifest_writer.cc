@@ -11,29 +11,31 @@ constexpr uint64_t kGrowthBytes = 32 * kKiB;
 
 }  // namespace
 
-Status ManifestWriter::Save(const ManifestMarks& marks, const std::shared_ptr<const Tree>& tree) {
-  if (file_ && marks == marks_ && tree == recorded_.back()) return {};
-  if (tree != recorded_.back()) recorded_.push_back(tree);
+Status ManifestWriter::Save(const ManifestMarks& marks, const StoredData& data) {
+  if (file_ && marks == marks_ && data == recorded_.back()) return {};
+  if (data != recorded_.back()) recorded_.push_back(data);
 
   // The file comes back only on success: one that failed is never written again.
   std::unique_ptr<File> file = std::move(file_);
-  VARVE_RETURN_IF_ERROR(file && offset_ < rewrite_at_ ? AppendRecord(*file, marks, *tree)
-                                                      : Rewrite(marks, *tree, &file));
+  VARVE_RETURN_IF_ERROR(file && offset_ < rewrite_at_
+                            ? AppendRecord(*file, marks, data, *recorded_.front().values)
+                            : Rewrite(marks, data, &file));
   marks_ = marks;
   file_ = std::move(file);
-  recorded_ = {tree};
+  recorded_ = {data};
   return {};
 }
 
-Status ManifestWriter::AppendRecord(File& file, const ManifestMarks& marks, const Tree& tree) {
-  const std::string record =
-      EncodeManifestRecord(store_id_, offset_, marks, outline_.Advance(tree));
+Status ManifestWriter::AppendRecord(File& file, const ManifestMarks& marks, const StoredData& data,
+                                    const ValueLog& values_before) {
+  const std::string record = EncodeManifestRecord(
+      store_id_, offset_, marks, outline_.Advance(*data.tree), values_before, *data.values);
   VARVE_RETURN_IF_ERROR(file.Write(offset_, record));
   offset_ += record.size();
   return file.Sync();
 }
 
-Status ManifestWriter::Rewrite(const ManifestMarks& marks, const Tree& tree,
+Status ManifestWriter::Rewrite(const ManifestMarks& marks, const StoredData& data,
                                std::unique_ptr<File>* file) {
   file->reset();
   VARVE_RETURN_IF_ERROR(directory_.Create(kNewManifestName, Caching::kBuffered, file));
@@ -41,7 +43,7 @@ Status ManifestWriter::Rewrite(const ManifestMarks& marks, const Tree& tree,
   VARVE_RETURN_IF_ERROR((*file)->Write(0, header));
   offset_ = header.size();
   outline_ = TreeOutline();
-  VARVE_RETURN_IF_ERROR(AppendRecord(**file, marks, tree));
+  VARVE_RETURN_IF_ERROR(AppendRecord(**file, marks, data, {}));
   rewrite_at_ = kGrowthFactor * offset_ + kGrowthBytes;
   VARVE_RETURN_IF_ERROR(directory_.Rename(kNewManifestName, kManifestName));
   return directory_.Sync();

@@ -4,24 +4,33 @@
 
 namespace varve {
 
+// The parts of a store that refer to files.
+struct StoredData {
+  std::shared_ptr<const Tree> tree;
+  std::shared_ptr<const ValueLog> values = std::make_shared<ValueLog>();
+
+  bool operator==(const StoredData&) const = default;
+};
+
 // Keeps the manifest file up to date. One thread at a time.
 class ManifestWriter {
  public:
-  // `directory` must outlive the writer. `saved` is the tree in the existing manifest.
-  ManifestWriter(Directory& directory, uint64_t store_id, std::shared_ptr<const Tree> saved)
+  // `directory` must outlive the writer. `saved` is what is in the existing manifest.
+  ManifestWriter(Directory& directory, uint64_t store_id, StoredData saved)
       : directory_(directory), store_id_(store_id), recorded_{std::move(saved)} {}
 
   // Makes this state the durable one. After a failure the file holds either it or the one before,
   // and the next call writes a fresh file.
-  Status Save(const ManifestMarks& marks, const std::shared_ptr<const Tree>& tree);
+  Status Save(const ManifestMarks& marks, const StoredData& data);
 
   // Whether the last Save succeeded, which leaves the file with exactly file_bytes().
   bool is_current() const { return file_ != nullptr; }
   uint64_t file_bytes() const { return offset_; }
 
  private:
-  Status AppendRecord(File& file, const ManifestMarks& marks, const Tree& tree);
-  Status Rewrite(const ManifestMarks& marks, const Tree& tree, std::unique_ptr<File>* file);
+  Status AppendRecord(File& file, const ManifestMarks& marks, const StoredData& data,
+                      const ValueLog& values_before);
+  Status Rewrite(const ManifestMarks& marks, const StoredData& data, std::unique_ptr<File>* file);
 
   Directory& directory_;
   const uint64_t store_id_;
@@ -31,8 +40,8 @@ class ManifestWriter {
   TreeOutline outline_;
   ManifestMarks marks_;
 
-  // Every tree that the file may name. Holding them is what keeps their tables from removal.
-  std::vector<std::shared_ptr<const Tree>> recorded_;
+  // All that the file may name. Holding it is what keeps those files from removal.
+  std::vector<StoredData> recorded_;
 };
 
 }  // namespace varve

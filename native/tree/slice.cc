@@ -15,8 +15,8 @@ Amounts Slice::AmountsIn(RangeView part) const {
     const auto rounded = static_cast<uint64_t>(std::round(share * static_cast<double>(amount)));
     return std::max(rounded, std::min<uint64_t>(amount, 1));
   };
-  return {scaled(amounts.bytes), scaled(amounts.entries), scaled(amounts.deletes),
-          scaled(amounts.writes)};
+  return {scaled(amounts.bytes),  scaled(amounts.entries), scaled(amounts.deletes),
+          scaled(amounts.writes), scaled(amounts.logged),  scaled(amounts.hidden)};
 }
 
 void Slice::AppendTombstones(std::vector<RangeTombstone>& out) const {
@@ -28,7 +28,8 @@ void Slice::AppendTombstones(std::vector<RangeTombstone>& out) const {
 
 Slice WholeTable(std::shared_ptr<const Table> table) {
   const TableSummary& summary = table->summary();
-  const Amounts amounts{table->file_bytes(), summary.entries, summary.deletes, summary.entries};
+  const Amounts amounts{table->file_bytes(), summary.entries, summary.deletes, summary.entries,
+                        summary.logged_bytes};
   return {std::move(table), summary.range, amounts};
 }
 
@@ -45,10 +46,10 @@ KeyRange HullOf(std::span<const Slice> slices) {
   return hull.copy();
 }
 
-uint64_t TotalBytes(std::span<const Slice> slices) {
-  uint64_t bytes = 0;
-  for (const Slice& slice : slices) bytes += slice.amounts.bytes;
-  return bytes;
+uint64_t Total(std::span<const Slice> slices, uint64_t Amounts::*amount) {
+  uint64_t total = 0;
+  for (const Slice& slice : slices) total += slice.amounts.*amount;
+  return total;
 }
 
 }  // namespace varve

@@ -10,6 +10,8 @@ struct Amounts {
   uint64_t entries = 0;
   uint64_t deletes = 0;
   uint64_t writes = 0;  // The versions of its keys that the job was given.
+  uint64_t logged = 0;  // The weight of the values that it has left in the log.
+  uint64_t hidden = 0;  // The weight of the older logged values that it replaces. An estimate.
 };
 
 // A range of keys in a table, with all their versions and the range tombstones clipped to it.
@@ -20,6 +22,10 @@ struct Slice {
   KeyRange range;
   Amounts amounts;
   uint64_t id = 0;
+
+  bool MayHideGarbage() const {
+    return amounts.deletes > 0 || amounts.hidden > 0 || !table->summary().tombstones.empty();
+  }
 
   // For the part of it that lies in `part`.
   Amounts AmountsIn(RangeView part) const;
@@ -36,6 +42,7 @@ void AppendClipped(std::vector<Slice>& slices, const Slice& slice, RangeView ran
 // Requires at least one slice.
 KeyRange HullOf(std::span<const Slice> slices);
 
-uint64_t TotalBytes(std::span<const Slice> slices);
+uint64_t Total(std::span<const Slice> slices, uint64_t Amounts::*amount);
+inline uint64_t TotalBytes(std::span<const Slice> slices) { return Total(slices, &Amounts::bytes); }
 
 }  // namespace varve

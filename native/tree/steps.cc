@@ -133,6 +133,7 @@ class StepApplier {
     for (const Slice& older : relocation.OlderAbove(draft_.level_count()))
       merge->older_ranges.push_back(older.range);
     merge->output = step.output;
+    merge->ends_on_last_level = step.level + 1 == draft_.level_count();
     merge->plan = plan_;
     merges_.push_back(std::move(merge));
     return {};

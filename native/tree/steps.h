@@ -83,6 +83,7 @@ struct Merge {
   std::optional<Bypass> bypass;
   std::vector<KeyRange> older_ranges;  // Outside these, a tombstone has nothing left to hide.
   MergeOutput output;
+  bool ends_on_last_level;
   uint64_t plan;  // The id of the plan that asked for it.
 };
 

@@ -6,9 +6,6 @@ namespace {
 using Tables = std::map<uint64_t, std::shared_ptr<const Table>>;
 
 Status OpenTables(const std::map<uint64_t, uint64_t>& sizes, TableStore& store, Tables& tables) {
-  uint64_t total_bytes = 0;
-  for (const auto& [number, bytes] : sizes) total_bytes += bytes;
-  store.set_live_bytes(total_bytes);
   for (const auto& [number, bytes] : sizes) {
     VARVE_RETURN_IF_ERROR(store.Open(number, bytes, &tables[number]));
   }

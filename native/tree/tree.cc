@@ -9,7 +9,8 @@ Level::Level(uint64_t id, Nodes nodes) : id_(id), nodes_(std::move(nodes)) {
     for (const Slice& slice : node->slices) {
       ++slice_count_;
       bytes_ += slice.amounts.bytes;
-      deletes_ += slice.amounts.deletes;
+      may_hide_garbage_ = may_hide_garbage_ || slice.MayHideGarbage();
+      has_expiries_ = has_expiries_ || !slice.table->summary().expiries.empty();
       if (!slice.table->summary().tombstones.empty()) with_tombstones_.push_back(&slice);
     }
   }

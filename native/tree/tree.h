@@ -35,7 +35,8 @@ class Level {
   bool empty() const { return slice_count_ == 0; }
   size_t slice_count() const { return slice_count_; }
   uint64_t bytes() const { return bytes_; }
-  bool has_deletes() const { return deletes_ > 0 || !with_tombstones_.empty(); }
+  bool may_hide_garbage() const { return may_hide_garbage_; }
+  bool has_expiries() const { return has_expiries_; }
   const std::vector<const Slice*>& slices_with_tombstones() const { return with_tombstones_; }
 
   size_t NodeOf(Bytes key) const {
@@ -51,7 +52,8 @@ class Level {
   KeyIndex boundaries_;
   size_t slice_count_ = 0;
   uint64_t bytes_ = 0;
-  uint64_t deletes_ = 0;
+  bool may_hide_garbage_ = false;
+  bool has_expiries_ = false;
   std::vector<const Slice*> with_tombstones_;
 };
 

@@ -32,7 +32,8 @@ std::vector<std::string> Seeds() {
   TreeDraft first{Tree()};
   first.InsertLevel(0);
   std::shared_ptr<const Tree> tree = first.Finish();
-  ManifestWriter writer(factory.scratch().directory(), kStoreId, tree);
+  ManifestWriter writer(factory.scratch().directory(), kStoreId, {tree});
+  auto values = std::make_shared<const ValueLog>();
   const Step steps[] = {SplitStep{0, "m"}, AddLevelStep{1},  SplitStep{1, "f"},
                         SplitStep{0, "t"}, JoinStep{0, "m"}, RemoveLevelStep{1}};
   std::vector<std::string> seeds;
@@ -44,7 +45,10 @@ std::vector<std::string> Seeds() {
     tree = draft.Finish();
     Merges merges;
     Must(ApplySteps({&step, 1}, 0, tree, merges));
-    Must(writer.Save({{{{seq, seq}, {seq + 1, seq + 1}}, seq, 1234}, seq + 1, seq, "state"}, tree));
+    values = std::make_shared<ValueLog>(values->With({HoldingOf(seq, {100 * seq, 100 * seq + 70})})
+                                            .Without(DeadOf({100 * seq - 30})));
+    const LogState log{{{seq + 1, seq + 1}, {seq + 2, seq + 2}}, seq, 1234};
+    Must(writer.Save({log, seq + 1, seq, "state", 5000, {{1, 1, 1000}}}, {tree, values}));
     seeds.push_back(factory.scratch().Read(kManifestName));
   }
   return seeds;

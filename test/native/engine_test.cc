@@ -134,7 +134,8 @@ TEST(Engine, DoesAllItsIoThroughAReplacedDirectory) {
   Reader reader(engine->core(), nullptr);
   for (const Row& write : writes) {
     std::optional<std::string> value;
-    Must(reader.Get(write.key, Reader::kLatest, Wait::kYes, [&](Bytes found) { value = found; }));
+    Must(reader.Get(write.key, Want::kValue, Reader::kLatest, Wait::kYes,
+                    [&](Bytes found) { value = found; }));
     const Row newest = NewestVersion(model, write.key, kMaxSeq).value();
     ASSERT_EQ(value, newest.type == EntryType::kPut ? std::optional(newest.payload) : std::nullopt);
   }

@@ -224,6 +224,23 @@ inline std::unique_ptr<IoQueue> NewQueue(Directory& directory) {
   return queue;
 }
 
+// A segment with values of 100 bytes, and without its file.
+inline Holding HoldingOf(uint64_t number, const std::vector<Seq>& seqs) {
+  Holding holding;
+  holding.first_seq = seqs.front();
+  holding.number = number;
+  holding.file_bytes = kMiB;
+  for (const Seq seq : seqs) holding.live.Add(seq);
+  holding.live_bytes = seqs.size() * LoggedValue::WeightOf(100);
+  return holding;
+}
+
+inline DeleteList DeadOf(const std::vector<Seq>& seqs) {
+  DeleteList dead;
+  for (const Seq seq : seqs) dead.Add({"key", "\x01\x64", seq, EntryType::kLoggedPut});
+  return dead;
+}
+
 // A manifest of one record, with these nodes on each level.
 inline std::string ManifestOf(const ManifestMarks& marks,
                               const std::vector<std::vector<Node>>& levels) {

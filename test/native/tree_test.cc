@@ -136,7 +136,7 @@ class ManifestTest : public TreeTest {
  protected:
   void Save(Seq seq) {
     marks_ = {{{{7, 1}, {9, seq + 1}}, seq, 1234}, 4, seq, "state " + std::to_string(seq)};
-    Must(writer_.Save(marks_, tree_));
+    Must(writer_.Save(marks_, {tree_}));
   }
 
   std::string Contents() const { return factory_.scratch().Read(kManifestName); }
@@ -159,7 +159,7 @@ class ManifestTest : public TreeTest {
     }
   }
 
-  ManifestWriter writer_{factory_.scratch().directory(), kStoreId, tree_};
+  ManifestWriter writer_{factory_.scratch().directory(), kStoreId, {tree_}};
   ManifestMarks marks_;
 };
 

@@ -14,12 +14,16 @@ export const TINY = {
   tuning: { memtableBytes: 64 * KiB, tableBytes: 64 * KiB, segmentBytes: 64 * KiB },
 } satisfies OpenOptions
 
+/** For tests of tables, with values of any size. */
+export const INLINE = { values: { medium: Infinity } } satisfies OpenOptions
+
 /** For polling what is sure to happen, however loaded the machine is. */
 export const PATIENTLY = { timeout: 30_000, interval: 20 }
 
-export function tempDirectory(): string {
+/** A concurrent test passes its own `whenFinished`. */
+export function tempDirectory(whenFinished = onTestFinished): string {
   const directory = mkdtempSync(join(tmpdir(), 'varve-test-'))
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }))
+  whenFinished(() => rmSync(directory, { recursive: true, force: true }))
   return directory
 }
 
@@ -62,5 +66,7 @@ export async function filledDirectory(count: number): Promise<string> {
 }
 
 export function directoryBytes(directory: string): number {
-  return readdirSync(directory).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
+  // An open store may remove a file meanwhile.
+  const sizeOf = (name: string) => statSync(join(directory, name), { throwIfNoEntry: false })?.size
+  return readdirSync(directory).reduce((sum, name) => sum + (sizeOf(name) ?? 0), 0)
 }

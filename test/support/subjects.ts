@@ -5,7 +5,9 @@
  */
 import type { OpenOptions } from 'varve'
 import { leveled } from 'varve/policies'
+import { EXPIRY } from './model/expiry'
 import { RandomPolicy } from './model/random-policy'
+import { checkWholeFeed, following } from './model/replica'
 import type { Run } from './model/runner'
 import { NAMES, SMALL, somePolicy, SWITCHING, switchingAround } from './policies'
 import { Random, seeds } from './random'
@@ -15,16 +17,30 @@ type Subject = Omit<Run, 'seed' | 'options'> & { options?: OpenOptions }
 
 const SUBJECTS: Record<string, (seed: number) => Subject> = {
   leveled: () => ({ options: { compaction: leveled({ ratio: 3, depth: 2 }) } }),
-  'random steps': (seed) => ({ ...new RandomPolicy(seed).subject(), stride: 3 }),
+  'random steps': (seed) => ({ ...new RandomPolicy(seed).subject(), stride: 5 }),
   'changing policies': (seed) => ({
     options: { compaction: somePolicy(new Random(~seed)) },
     operations: SWITCHING,
     stride: 11,
   }),
+  // Keys pass between the three sizes all the time.
+  'values in the log, and expiry': (seed) => ({
+    options: { compaction: somePolicy(new Random(~seed)), values: { medium: 128, large: 400 } },
+    operations: EXPIRY,
+    cleans: true,
+    stride: 31,
+  }),
+  'the feed': () => ({
+    options: { changes: { retain: Infinity }, values: { medium: 300, large: 500 } },
+    operations: { ...following(), ...EXPIRY },
+    checkRecovered: checkWholeFeed,
+    keepsLog: true,
+    stride: 53,
+  }),
   // The log writes zeros ahead only in large segments that are synced often.
   'synced writes': () => ({
     syncOneIn: 1,
-    stride: 3,
+    stride: 5,
     options: { memory: 4 * MiB, tuning: { memtableBytes: MiB, segmentBytes: 600 * KiB } },
   }),
 }

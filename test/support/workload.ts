@@ -28,6 +28,8 @@ export function commitAt(random: Random, prefix: string, number: number): Commit
     [40, () => ['delete', key()]],
     [100, () => batch(random.between(2, 20), 500)],
     [15, () => ['deleteRange', { gte: keyAt(from), lt: keyAt(from + random.below(300)) }]],
+    // Of every size that is placed differently.
+    [10, () => batch(random.between(2, 8), 6000)],
     // With the least sizes, these span frames, segments and memtables.
     [4, () => batch(300, 1500)],
     [2, () => ['put', key(), value(200_000)]],

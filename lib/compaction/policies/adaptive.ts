@@ -130,7 +130,7 @@ class Adaptive extends Design<Settings<typeof SETTINGS>> {
       if (node.bytes > 0) yield this.#moveIfAlone(node, level)
     if (view.heat.size > 0) yield* this.#mergeForReaders()
     const { filterBits } = this.settings
-    yield* reclaim(view, (node, level) => this.#spill(node, level), { filterBits })
+    yield* reclaim(view, (node, level) => this.#sink(node, level), { filterBits })
     if (!view.isQuiet) return
     yield* this.#tidy()
     yield* repackSparseTable(view, filterBits, {
@@ -143,6 +143,14 @@ class Adaptive extends Design<Settings<typeof SETTINGS>> {
   #spill(node: TreeNode, level: number): Step[] {
     const moves = this.#moveIfAlone(node, level)
     return moves.length > 0 ? moves : this.#merge(node.slices, level + 1)
+  }
+
+  /** For garbage. Over little data, as where values stay in the log, one merge does all. */
+  #sink(node: TreeNode, level: number): Step[] {
+    const { levels } = this.view
+    const below = slicesIn(levels.slice(level + 1), node)
+    if (below.length === 0 || totalBytes(below) > this.#leafBytes) return this.#spill(node, level)
+    return this.#merge([...node.slices, ...below], this.last)
   }
 
   /** Moves a slice of the oldest run straight to the leaves, if nothing lies under it. */

@@ -98,7 +98,7 @@ class SideLog extends Leveled<Settings<typeof SETTINGS>> {
   protected override pushDown(node: TreeNode, level: number): Step[] {
     if (level === 0) return super.pushDown(node, level)
     if (!isLog(level)) return moveStack(node, level + 1)
-    const seed = node.slices.findLast((slice) => slice.tombstones > 0) ?? node
+    const seed = node.slices.findLast((slice) => this.view.garbage().has(slice)) ?? node
     return this.#aggregate(this.#rangeAround(seed, level), level)
   }
 

@@ -95,7 +95,7 @@ class SinglePath extends Design<Settings<typeof SETTINGS>> {
   }
 
   #drainDeletes(node: TreeNode, level: number): Step[] {
-    const deletes = node.slices.findLast((slice) => slice.tombstones > 0)
+    const deletes = node.slices.findLast((slice) => this.view.garbage().has(slice))
     const [child] = deletes ? childrenOf(this.view, deletes, level) : []
     return child ? this.#pass(node, level, child, child.upper) : []
   }

@@ -6,8 +6,8 @@ import type { Proposal } from './design'
 const MAX_TABLES_MERGED_IN_PLACE = 8
 
 /**
- * Deletes are small, so sizes alone might never carry them to the data that they hide. A node whose
- * deletes hide enough goes to `pushDown`, or on the last level is merged in place with `output`.
+ * Deletes and pointers are small, so sizes alone might never carry them to the data that they hide.
+ * A node with enough garbage goes to `pushDown`, or on the last level is merged in place with `output`.
  */
 export function* reclaim(
   view: TreeView,
@@ -17,7 +17,7 @@ export function* reclaim(
   const garbage = view.garbage()
   if (garbage.size === 0) return
   const isDue = (node: TreeNode) =>
-    node.slices.some((slice) => slice.tombstones > 0) &&
+    node.slices.some((slice) => garbage.has(slice)) &&
     isWorthReclaiming(garbageOf(node, garbage), view.tableBytes)
   const last = view.levels.length - 1
   for (const [level, { nodes }] of view.levels.slice(0, last).entries()) {

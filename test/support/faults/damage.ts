@@ -15,6 +15,9 @@ export const HISTORIES = ['many records', 'many segments'] as const
 
 const MUTATIONS = 240
 
+/** A pack is one too. */
+const isTable = (file: string) => /\.v(tab|pak)$/.test(file)
+
 export interface DamageRun extends Run {
   history: (typeof HISTORIES)[number]
   /** How many bytes of each file to try. */
@@ -93,7 +96,7 @@ async function judge(
 ) {
   const copy = damaged.copy()
   const noticed = await checkDamaged(world, damaged, outcomes, damage)
-  const isOfTable = damage.file.endsWith('.vtab') && !leftovers.includes(damage.file)
+  const isOfTable = isTable(damage.file) && !leftovers.includes(damage.file)
   const { problems } = await world.library.verify(copy.directory)
   checkProblems(
     problems.filter(({ file }) => !leftovers.includes(file)),
@@ -112,7 +115,7 @@ async function leftoversIn(world: World, volume: Volume): Promise<string[]> {
   const kept = copy.list()
   db.closeSync()
   copy.release()
-  return volume.list().filter((file) => file.endsWith('.vtab') && !kept.includes(file))
+  return volume.list().filter((file) => isTable(file) && !kept.includes(file))
 }
 
 export function damageClosedStore(run: DamageRun) {

@@ -45,6 +45,7 @@ export async function checkRecovery(world: World, disk: Disk, outcomes: SortedMa
   let db!: Database<Datum, Datum>
   const images = await disk.imagesOf(async () => (db = await world.openAt(disk)))
   const state = identify(world, db, outcomes).copy()
+  await world.setup.checkRecovered?.(world, db, state)
   const [key, value] = [world.generate.key(), world.generate.value()]
   state.set(key, value)
   db.putSync(world.encode(key), world.encode(value), { sync: true })

@@ -72,16 +72,19 @@ export function inSimulation<T>(
   const work = () =>
     simulate(run.seed, (simulation) => {
       const disk = new Disk()
-      return scenario((world = new World(disk, run, simulation.library)), disk, simulation)
+      world = new World(disk, run, simulation.library)
+      world.sleep = simulation.clock.sleep
+      return scenario(world, disk, simulation)
     })
   return replayable(run.seed, () => world?.label ?? 'the start', work)
 }
 
 /** Shows that a run has committed, flushed, merged, reopened and cleaned up. */
-export function expectEveryKindOfChange(calls: Call[]): void {
+export function expectEveryKindOfChange(calls: Call[], run?: Run): void {
   const kinds = calls.map(({ action, file }) => `${action} ${file.replace(/^\d+/, '')}`)
   const wanted = {
-    '.vlog': ['create', 'write', 'sync', 'remove'],
+    '.vlog': ['create', 'write', 'sync', ...(run?.keepsLog ? [] : ['remove'])],
+    '.vpak': run?.cleans ? ['create', 'write', 'sync'] : [],
     '.vtab': ['create', 'write', 'sync', 'remove'],
     'varve.manifest.new': ['create', 'write', 'sync', 'rename'],
     '.': ['syncDirectory'],

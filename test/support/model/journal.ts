@@ -54,6 +54,10 @@ export class Journal {
     for (const write of this.#writes.slice(index)) write.state = undefined
   }
 
+  hasFailed(index: number): boolean {
+    return this.#writes[index].failed
+  }
+
   /** The model after the first `count` writes. It must not be changed. */
   stateAfter(count = this.length): SortedMap {
     let known = count

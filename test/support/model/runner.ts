@@ -22,6 +22,9 @@ export interface Run extends Setup {
   expectCoverage?(coverage: Coverage): void
   /** Has the tests that try every call or every damage try one in this many. */
   stride?: number
+  /** Whether even a short run cleans the log, and whether it never removes a segment. */
+  cleans?: boolean
+  keepsLog?: boolean
 }
 
 /** Evidence that the run reached what it was meant to. */

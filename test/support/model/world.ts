@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises'
 import * as varve from 'varve'
 import type { Database, KeyBounds, OpenOptions, Snapshot, Stats, VarveError, View } from 'varve'
 import { Random } from '../random'
@@ -29,6 +30,8 @@ export interface Setup {
   tolerates?(error: VarveError): boolean
   /** Whether writes are among the things that may fail. */
   writesFail?: boolean
+  /** A further check of a store that has just been recovered, and found to be in `state`. */
+  checkRecovered?(world: World, db: Database<Datum, Datum>, state: SortedMap): Promise<void>
   /** Takes every answer, which is then not compared with the model's. */
   onAnswer?(about: unknown, actual: unknown): void
 }
@@ -62,6 +65,8 @@ export class World {
   db!: Database<Datum, Datum>
   /** Names the operation under way. */
   label = ''
+  /** By the store's clock. */
+  sleep: (ms: number) => Promise<void> = setTimeout
 
   readonly #pending: Promise<unknown>[] = []
   #failure: Error | undefined

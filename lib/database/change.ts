@@ -1,0 +1,54 @@
+/** What the feed gives, and how it is made from what is stored. */
+import { DELETE, DELETE_RANGE, EXPIRING_PUT, EXPIRY_BYTES } from '../bridge/batch-buffer'
+import { type LogEntry, readUint64 } from '../bridge/frames'
+import { type RawBuffer, readBytes, readText } from '../bridge/text'
+import type { Codec, Output } from '../codec'
+import type { Handle } from './handle'
+
+interface Position {
+  /** Where to resume once this has been dealt with. It is 0 for the current contents. */
+  seq: number
+  /** Of the commit, in milliseconds since the Unix epoch. It never runs backwards. */
+  time: number
+  /** Whether the store was ever seen in the state that follows this change. */
+  endsCommit: boolean
+}
+
+export type Change<K, V> = Position &
+  (
+    | { type: 'put'; key: Output<K>; value: Output<V>; expiresAt: number | undefined }
+    | { type: 'delete'; key: Output<K>; value?: undefined }
+    | {
+        type: 'deleteRange'
+        /** Ready for `deleteRange`. They are bytes because a bound need not be a key. */
+        range: { gteBytes: Buffer; ltBytes: Buffer | undefined }
+        key?: undefined
+        value?: undefined
+      }
+    /** Ends the current contents, which are the state at its `seq`. */
+    | { type: 'marker'; key?: undefined; value?: undefined }
+  )
+
+const copyOf = (bytes: Buffer): Buffer => readBytes(bytes, bytes.length)
+
+function decode<T>(codec: Codec<unknown>, bytes: Buffer): Output<T> {
+  return codec.decode(
+    codec.text ? readText(bytes as RawBuffer, 0, bytes.length) : copyOf(bytes),
+  ) as Output<T>
+}
+
+export function changeOf<K, V>({ keys, values }: Handle, entry: LogEntry): Change<K, V> {
+  const { seq, time, endsCommit, type, payload } = entry
+  if (type === DELETE_RANGE) {
+    const ltBytes = payload.length > 0 ? copyOf(payload) : undefined
+    const range = { gteBytes: copyOf(entry.key), ltBytes }
+    return { seq, time, type: 'deleteRange', range, endsCommit }
+  }
+  const key = decode<K>(keys, entry.key)
+  if (type === DELETE) return { seq, time, type: 'delete', key, endsCommit }
+  const expires = type === EXPIRING_PUT
+  const expiry = expires ? readUint64(payload, 0) : Infinity
+  const value = decode<V>(values, expires ? payload.subarray(EXPIRY_BYTES) : payload)
+  const expiresAt = expiry <= Number.MAX_SAFE_INTEGER ? expiry : undefined
+  return { seq, time, type: 'put', key, value, expiresAt, endsCommit }
+}

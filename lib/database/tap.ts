@@ -1,0 +1,44 @@
+import type { RawBuffer } from '../bridge/text'
+import { Deferred } from '../deferred'
+import type { Handle } from './handle'
+
+/** A feed's place in the log. Until it is dropped, the writes after that place stay. */
+export class Tap {
+  isDropped = false
+  readonly #handle: Handle
+  readonly #id: number
+  #isReading = false
+  #woken: Deferred | undefined
+
+  constructor(handle: Handle, since: number) {
+    this.#handle = handle
+    this.#id = handle.session.openFeed(since)
+    handle.pins.add(this)
+  }
+
+  /** Moves on to `since`. Gives no frames if there is no later write. One call at a time. */
+  async read(since: number): Promise<RawBuffer> {
+    this.#isReading = true
+    try {
+      return await this.#handle.session.readFeed(this.#id, since)
+    } finally {
+      this.#isReading = false
+      if (this.isDropped) this.#handle.session.closeFeed(this.#id)
+      else this.#handle.store.scheduler.garbage.checkSoon()
+    }
+  }
+
+  /** Resolves once there is a write after `since`, or the tap is dropped. */
+  wait(since: number): Promise<void> {
+    return this.#handle.session.waitForCommit(since, (this.#woken = new Deferred()))
+  }
+
+  drop(): void {
+    const { pins, session, store } = this.#handle
+    if (!pins.delete(this)) return
+    this.isDropped = true
+    this.#woken?.resolve()
+    if (!this.#isReading) session.closeFeed(this.#id)
+    store.scheduler.garbage.checkSoon()
+  }
+}

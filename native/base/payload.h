@@ -1,0 +1,69 @@
+// The payload of a put:
+//
+//   expiry time u64, if it expires | the value, or if that is logged: offset and size as varints
+//
+// Whatever the bytes are, nothing here reads outside them.
+#pragma once
+
+#include "base/entry.h"
+
+namespace varve {
+
+inline constexpr size_t kExpiryBytes = sizeof(uint64_t);
+inline constexpr uint64_t kNever = ~uint64_t{0};
+
+// The log's header of an entry. base/batch.h has its layout.
+inline constexpr size_t kLogEntryHeaderBytes = 11;
+
+// In milliseconds since the Unix epoch. From then on the entry is a delete.
+inline uint64_t ExpiryOf(const Entry& entry) {
+  return Expires(entry.type) ? Decoder(entry.payload).Fixed<uint64_t>() : kNever;
+}
+
+// What follows the expiry time.
+inline Bytes BodyOf(const Entry& entry) {
+  return Expires(entry.type) ? entry.payload.substr(std::min(kExpiryBytes, entry.payload.size()))
+                             : entry.payload;
+}
+
+// A value that a table has left in the log. Its sequence number finds it wherever it is. The offset
+// spares a search for as long as it is in the segment that it was committed to.
+struct LoggedValue {
+  Seq seq = 0;
+  uint64_t offset = 0;  // Of its whole entry.
+  uint32_t entry_bytes = 0;
+  uint32_t size = 0;
+
+  // Requires a logged entry.
+  static LoggedValue Of(const Entry& entry) {
+    const Bytes body = BodyOf(entry);
+    Decoder decoder(body);
+    const uint64_t offset = decoder.Varint();
+    const uint64_t size = std::min<uint64_t>(decoder.Varint(), 512 * kMiB);
+    const size_t before =
+        kLogEntryHeaderBytes + entry.key.size() + entry.payload.size() - body.size();
+    return {entry.seq, offset, static_cast<uint32_t>(before + size), static_cast<uint32_t>(size)};
+  }
+
+  // What a value of `size` bytes counts for wherever space is reckoned: about what a pack needs.
+  static uint64_t WeightOf(uint64_t size) { return size + 32; }
+  uint64_t weight() const { return WeightOf(size); }
+};
+
+// The weight of the entry's value if that is in the log, and otherwise 0.
+inline uint64_t LoggedWeight(const Entry& entry) {
+  return IsLogged(entry.type) ? LoggedValue::Of(entry).weight() : 0;
+}
+
+// The type of a put like `entry`, with its value in the log or not.
+inline EntryType PutTypeLike(const Entry& entry, bool logged) {
+  if (logged) return Expires(entry.type) ? EntryType::kExpiringLoggedPut : EntryType::kLoggedPut;
+  return Expires(entry.type) ? EntryType::kExpiringPut : EntryType::kPut;
+}
+
+// The part of the payload before the body.
+inline Bytes AttributesOf(const Entry& entry) {
+  return entry.payload.substr(0, entry.payload.size() - BodyOf(entry).size());
+}
+
+}  // namespace varve

@@ -1,0 +1,52 @@
+#include "engine/unflushed.h"
+
+namespace varve {
+
+Garbage GarbageUnderMemtable(const View& view, bool counts_puts) {
+  const Memtable& memtable = *view.memtables.front();
+  const size_t keys = memtable.delete_count();
+  Deletes deletes{{},
+                  static_cast<double>(keys),
+                  memtable.WithTombstones([](const TombstoneSet& set) { return set.Skyline(); })};
+  const std::vector<RangeTombstone>& ranges = deletes.ranges;
+  if (counts_puts) {
+    deletes.replacing_keys = static_cast<double>(std::max(memtable.key_count(), keys) - keys);
+  } else if (keys == 0 && ranges.empty()) {
+    return {};
+  } else {
+    deletes.hull = keys > 0 ? memtable.DeletedKeys() : ranges.front().range;
+    if (!ranges.empty())
+      deletes.hull = deletes.hull.Hull(ranges.front().range).Hull(ranges.back().range);
+  }
+  return GarbageUnder(*view.tree, deletes);
+}
+
+MemtableGarbage GarbageIn(const Memtable& memtable, ReadPoint point) {
+  constexpr size_t kSamples = 128;
+  constexpr size_t kVersionsCounted = 4;
+  const Memtable::Sample sample = memtable.SampleKeys(kSamples);
+  MemtableGarbage found;
+  for (const Bytes key : sample.keys) {
+    const HashedKey hashed(key);
+    Entry newest;
+    if (!memtable.Find(hashed, point.seq, &newest)) continue;
+    const bool is_dead =
+        !point.HasValue(newest) || memtable.WithTombstones([&](const TombstoneSet& set) {
+          return set.SeqAt(key, point.seq);
+        }) > newest.seq;
+    if (!is_dead) found.next_expiry_ms = std::min(found.next_expiry_ms, ExpiryOf(newest));
+
+    uint64_t bytes = 0;
+    Entry version = newest;
+    for (size_t left = kVersionsCounted; left > 0; --left) {
+      bytes += key.size() + version.payload.size();
+      if (!memtable.Find(hashed, version.seq - 1, &version)) break;
+    }
+    bytes = bytes * sample.among / sample.keys.size();
+    found.garbage.among_bytes += bytes;
+    found.garbage.bytes += is_dead ? bytes : 0;
+  }
+  return found;
+}
+
+}  // namespace varve
