@@ -1,8 +1,7 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { list, userPath } from '../flags.js'
+import { makeScratch, runWithFlags } from '../program.js'
 import { duration, table } from '../report/format.js'
 import { checkAdvice } from './advice.js'
 import { drawTradeoffs, type Point } from './chart.js'
@@ -48,7 +47,7 @@ function parseFlags(args: string[]) {
     parts: list('parts', values.parts, PARTS) ?? PARTS,
     names: list('policies', values.policies, NAMES) ?? NAMES,
     chartPath: userPath(values.chart),
-    directory: userPath(values.dir) ?? fileURLToPath(new URL('../../data', import.meta.url)),
+    dir: values.dir,
   }
 }
 
@@ -102,11 +101,7 @@ async function checkClaims(lab: Lab, { names }: Flags): Promise<string> {
 }
 
 async function measure(flags: Flags): Promise<void> {
-  mkdirSync(flags.directory, { recursive: true })
-  const lab = new Lab(mkdtempSync(join(flags.directory, 'designs-')))
-  const cleanUp = () => rmSync(lab.scratch, { recursive: true, force: true, maxRetries: 3 })
-  process.on('exit', cleanUp)
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+  const lab = new Lab(makeScratch(flags.dir, 'designs-'))
   const parts = {
     costs: () => compareCosts(lab, flags),
     claims: () => checkClaims(lab, flags),
@@ -117,12 +112,4 @@ async function measure(flags: Flags): Promise<void> {
   for (const part of flags.parts) console.log(`## ${part}\n\n${await parts[part]()}\n`)
 }
 
-let flags: Flags | undefined
-try {
-  flags = parseFlags(process.argv.slice(2))
-} catch (error) {
-  console.error(`bench: ${error instanceof Error ? error.message : String(error)}. See --help.`)
-  process.exitCode = 2
-}
-if (flags?.help) console.log(HELP)
-else if (flags) await measure(flags)
+await runWithFlags(parseFlags, HELP, measure)
