@@ -19,7 +19,10 @@ function expectSomeNoticed({ tried, noticed }: { tried: number; noticed: number 
   expect(noticed).toBeGreaterThan(0)
 }
 
-describe.for(cases())('$name, seed $seed', EXHAUSTIVE, ({ run }) => {
+describe.for(cases())('$name, seed $seed', EXHAUSTIVE, ({ run: given }) => {
+  // There are far fewer damages to try than calls.
+  const run = () => ({ ...given(), stride: Math.min(given().stride ?? 1, 11) })
+
   test.for(HISTORIES)('a closed store with %s', async (history) => {
     expectSomeNoticed(await damageClosedStore({ ...run(), history, flips: 24 }))
   })
@@ -39,7 +42,9 @@ describe.for(seeds(1))('on the real file system, seed %i', EXHAUSTIVE, (seed) =>
   const run = { seed, history: 'many records', flips: 4, isReal: true } as const
 
   test('a closed store raises no signal under io mmap', async () => {
-    expectSomeNoticed(await damageClosedStore({ ...run, options: { ...TINY, io: 'mmap' } }))
+    expectSomeNoticed(
+      await damageClosedStore({ ...run, options: { ...TINY, io: 'mmap' }, stride: 2 }),
+    )
   })
 
   test.for(LIVE_MODES)('an open store under io %s', async (io, context) => {

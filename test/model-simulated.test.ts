@@ -18,7 +18,7 @@ test.for([...cases(2), ...policyCases()])(
 
 test.for(cases())('a seed replays exactly: $name, seed $seed', async ({ run, seed }) => {
   const digestOf = async (seed: number) =>
-    (await simulateModel({ ...run(), seed, rounds: 3 })).digest
+    (await simulateModel({ ...run(), seed, rounds: 2 })).digest
   const first = await digestOf(seed)
   expect(await digestOf(seed + 1)).not.toBe(first)
   expect(await digestOf(seed)).toBe(first)

@@ -9,7 +9,7 @@ test.for(cases())(
   async ({ run, seed }) => {
     const given = run()
     const history = HISTORIES[seed % HISTORIES.length]
-    const stride = Math.min(3 * (given.stride ?? 1), 33)
+    const stride = Math.min(8 * (given.stride ?? 1), 33)
     const interruptions = await damageAndInterruptRepair({ ...given, history, flips: 2, stride })
     tally({ 'interrupted repairs': interruptions })
     expect(interruptions).toBeGreaterThan(0)

@@ -3,7 +3,7 @@ import type { Holding } from '../bridge/types'
 
 /**
  * How much garbage a busy store may have in its log, for each live byte. Under uniform overwrites
- * the most fragmented file is then about half dead, so that cleaning writes a byte for each it frees.
+ * the most fragmented file is then about half dead, and cleaning writes a byte for each it frees.
  */
 const GARBAGE_PER_LIVE_BYTE = 0.335
 

@@ -25,7 +25,8 @@ const WORK_PER_PAGE = 256
 
 /**
  * The changes to a store, in order, as far as no crash can take them back. It reads only when it
- * is asked, and while it is open the store keeps what it has yet to give. Leaving the loop closes it.
+ * is asked, and until it is closed the store keeps what it has yet to give. Leaving the loop closes
+ * it.
  */
 export class ChangeFeed<K, V> implements AsyncIterableIterator<Change<K, V>>, Disposable {
   readonly #handle: Handle
@@ -135,7 +136,7 @@ export class ChangeFeed<K, V> implements AsyncIterableIterator<Change<K, V>>, Di
   }
 }
 
-/** Made apart from the feed, which neither the hold nor the signal may keep from being collected. */
+/** Made apart from the feed, which neither the hold nor the signal may keep alive. */
 function holdFor(feed: object, held: (Tap | Pin)[], signal: AbortSignal | undefined): Hold {
   const release = () => hold.release()
   const hold = new Hold(feed, () => {

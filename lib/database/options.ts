@@ -235,8 +235,8 @@ export function conflictOf(
     const name = USERS_NAMES[field] ?? (field in TUNING_BOUNDS ? `tuning.${field}` : field)
     const shown = (amount: unknown) => (Number(amount) >= FOREVER_MS ? 'Infinity' : String(amount))
     return invalidArgument(
-      `The option ${name} is ${shown(value)}, but this process has the store open with ${shown(inForce)}. ` +
-        'Leave it out, or close the store first.',
+      `The option ${name} is ${shown(value)}, but this process has the store open with ` +
+        `${shown(inForce)}. Leave it out, or close the store first.`,
     )
   }
   return undefined

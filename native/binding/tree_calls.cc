@@ -75,9 +75,9 @@ Napi::Value ReadTree(Connection& connection, const Arguments& arguments) {
   // clang-format off
   return ObjectOf(env,
       "generation", view->generation,
-      "levels", ArrayOf(env, session.outline.Advance(*view->tree),
-                        [&](const LevelDelta& level) { return FromLevelDelta(env, level, first_new_id);
-                        }),
+      "levels", ArrayOf(env, session.outline.Advance(*view->tree), [&](const LevelDelta& level) {
+        return FromLevelDelta(env, level, first_new_id);
+      }),
       "merges", ArrayOf(env, view->merges,
                         [&](const auto& merge) { return FromMerge(env, *merge); }),
       "reports", ArrayOf(env, reports,

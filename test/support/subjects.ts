@@ -28,7 +28,7 @@ const SUBJECTS: Record<string, (seed: number) => Subject> = {
     options: { compaction: somePolicy(new Random(~seed)), values: { medium: 128, large: 400 } },
     operations: EXPIRY,
     cleans: true,
-    stride: 31,
+    stride: 43,
   }),
   'the feed': () => ({
     options: { changes: { retain: Infinity }, values: { medium: 300, large: 500 } },

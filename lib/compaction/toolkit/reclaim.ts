@@ -7,7 +7,8 @@ const MAX_TABLES_MERGED_IN_PLACE = 8
 
 /**
  * Deletes and pointers are small, so sizes alone might never carry them to the data that they hide.
- * A node with enough garbage goes to `pushDown`, or on the last level is merged in place with `output`.
+ * A node with enough garbage goes to `pushDown`, or on the last level is merged in place with
+ * `output`.
  */
 export function* reclaim(
   view: TreeView,
