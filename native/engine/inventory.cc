@@ -77,6 +77,7 @@ Status Inventory::Take(Directory& directory) {
 
 std::vector<std::string> Inventory::DataFiles() const {
   std::vector<std::string> names;
+  names.reserve(tables.size() + packs.size() + segments.size());
   for (const uint64_t number : tables) names.push_back(TableName(number));
   for (const uint64_t number : packs) names.push_back(TableName(number, TableRole::kPack));
   for (const uint64_t number : segments) names.push_back(SegmentName(number));
