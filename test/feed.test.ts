@@ -1,14 +1,13 @@
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
-import { type Change, type ChangesOptions, type Database, open, repair } from 'varve'
+import { type Change, open, repair } from 'varve'
 import { describe, expect, test } from 'vitest'
+import { changesOf, RETAINING, seqsOf } from './support/changes'
 import { flipIn, namesIn } from './support/damage'
 import { runChild, startChild, startWorker } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
 import { Random, seeds } from './support/random'
-import { Disk } from './support/simulation/disk'
-import { simulate } from './support/simulation/simulation'
 import {
   fill,
   indexes,
@@ -23,17 +22,6 @@ import {
 } from './support/stores'
 import { document } from './support/values'
 import { commitAt } from './support/workload'
-
-const RETAINING = { ...TINY, changes: { retain: Infinity } }
-
-async function changesOf(db: Database, options?: ChangesOptions) {
-  const changes: Change<string, string>[] = []
-  for await (const change of db.changes(options)) changes.push(change)
-  return changes
-}
-
-const seqsOf = async (db: Database, since: number) =>
-  (await changesOf(db, { since })).map(({ seq }) => seq)
 
 test('it gives each write with what replaying it needs', async () => {
   const db = await openTemp({ valueEncoding: 'json' })
@@ -252,52 +240,6 @@ test('damaged history is an error, and repair cuts it off', async () => {
   const db = await openAt(directory)
   await expectRejection(seqsOf(db, 1), 'HISTORY_GONE')
   expect(await seqsOf(db, 2)).toEqual([3])
-})
-
-describe('on the simulated disk', () => {
-  test.for([{ since: 0 }, {}])('what it has given survives a power cut: %j', (options) =>
-    simulate(1, async ({ library }) => {
-      const disk = new Disk()
-      const db = await library.open(disk.directory, TINY)
-      fill(db, 100)
-      expect((await db.changes(options).next()).value?.type).toBe('put')
-      for (let cuts = 0; cuts < 10; cuts++)
-        expect((await library.open(disk.after('power cut').directory, TINY)).seq).toBe(100)
-    }),
-  )
-
-  test('history stays as long as it is retained, and then goes by itself', () =>
-    simulate(1, async ({ library, clock }) => {
-      const db = await library.open(new Disk().directory, { ...TINY, changes: { retain: 60_000 } })
-      fill(db, 1000)
-      await db.flush()
-      await clock.sleep(30_000)
-      fill(db, 1000)
-      await db.compact()
-      await clock.sleep(25_000)
-      expect(await seqsOf(db, 0)).toHaveLength(2000)
-      await clock.sleep(10_000)
-      await expect(seqsOf(db, 0)).rejects.toMatchObject({ code: 'VARVE_HISTORY_GONE' })
-      expect(await seqsOf(db, 1000)).toHaveLength(1000)
-      await clock.sleep(30_000)
-      expect(db.stats().disk.log).toBeLessThan(KiB)
-    }))
-
-  test('a full disk costs no history', () =>
-    simulate(1, async ({ library }) => {
-      const disk = new Disk()
-      const db = await library.open(disk.directory, RETAINING)
-      fill(db, 10)
-      disk.fail(0, 'ENOSPC', true)
-      await expect(db.put('refused', '')).rejects.toMatchObject({ code: 'VARVE_NO_SPACE' })
-      disk.heal()
-      await db.resume()
-      await db.put('after', '')
-      expect((await changesOf(db, { since: 0 })).map(({ key }) => key).slice(9)).toEqual([
-        keyAt(1),
-        'after',
-      ])
-    }))
 })
 
 test.for(seeds(1))(
