@@ -168,8 +168,8 @@ describe('a live feed that is waiting', () => {
       ({ openSync }, path) => openSync(path).putSync('there', ''),
       directory,
     )
-    expect((await feed.next()).value?.key).toBe('there')
-    await once(worker, 'exit')
+    const [there] = await Promise.all([feed.next(), once(worker, 'exit')])
+    expect(there.value?.key).toBe('there')
   })
 
   test('ends when it is closed', async () => {
