@@ -47,9 +47,6 @@ Status Committer::Commit(Batch batch, Wait wait, const Guard& guard) {
   batch.StartLifetimes(now_ms);
   VARVE_RETURN_IF_ERROR(core_.log->Append(batch, now_ms));
   VARVE_RETURN_IF_ERROR(Apply(batch, core_.log->time_ms(), now_ms));
-  UnlessOutOfMemory([this] {
-    if (auto task = core_.log->TakeWriteback()) core_.executor.Post(Lane::kSync, std::move(task));
-  });
   core_.written.user_bytes.Bump(batch.bytes().size() - batch.count() * Batch::kHeaderBytes);
   // An outsized entry should not hold its memory until the next write, which tries again anyway.
   if (wait == Wait::kYes && active_->arena()->used_bytes() > core_.options.memtable_bytes)

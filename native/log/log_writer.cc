@@ -9,8 +9,6 @@ namespace {
 // Recovery holds one frame in memory at a time.
 constexpr size_t kMaxFrameBytes = kMiB;
 
-constexpr size_t kWritebackBytes = 4 * kMiB;
-
 // A segment keeps its descriptor until it is synced.
 constexpr size_t kMaxOpenSegments = 8;
 
@@ -104,14 +102,6 @@ Status LogWriter::ZeroAhead(size_t frame_bytes) {
   return file_->Write(end, std::string(stretch_end_ - end, '\0'));
 }
 
-std::function<void()> LogWriter::TakeWriteback() {
-  const uint64_t end = AlignDown(offset_, kWritebackBytes);
-  if (end <= written_back_) return nullptr;
-  return [file = file_, start = std::exchange(written_back_, end), end] {
-    file->StartWriteback(start, end - start);
-  };
-}
-
 Status LogWriter::Roll() {
   VARVE_RETURN_IF_ERROR(failure());
   return offset_ == sizeof(SegmentHeader) ? Status() : StartSegment(written_seq() + 1);
@@ -138,7 +128,7 @@ Status LogWriter::StartSegment(Seq first_seq) {
   file_ = segments_.back().file;
 
   offset_ = sizeof header;
-  written_back_ = stretch_end_ = 0;
+  stretch_end_ = 0;
   return {};
 }
 

@@ -12,8 +12,11 @@ namespace varve {
 
 // Appends commits to the log and makes them durable.
 //
-// Append, TakeWriteback, Roll and Restart are for one thread at a time; the rest may be called from
-// any. Once a write or sync has failed, Append and Sync keep returning that error until Restart.
+// Nothing but a sync sends the open segment to the device. ext4 locks a file while it finds blocks
+// for it, which on a busy device can hold an append up for 100 ms.
+//
+// Append, Roll and Restart are for one thread at a time; the rest may be called from any. Once a
+// write or sync has failed, Append and Sync keep returning that error until Restart.
 class LogWriter {
  public:
   // Continues a recovered log. Roll() must succeed before the first Append. `directory` must
@@ -38,10 +41,6 @@ class LogWriter {
   // Writes `batch`, which is numbered from written_seq() + 1, as one commit. It then survives the
   // process, but not yet a power cut. The commit's time is `now_ms` unless that would run back.
   Status Append(Batch batch, uint64_t now_ms);
-
-  // Every few megabytes, gives a task for another thread that starts them for the device. A sync
-  // then has little left to wait for.
-  std::function<void()> TakeWriteback();
 
   // Moves on to a new segment, unless the open one is empty. A failure changes nothing.
   Status Roll();
@@ -88,7 +87,6 @@ class LogWriter {
   std::shared_ptr<File> file_;
   std::shared_ptr<Segment> segment_;
   uint64_t offset_ = 0;
-  uint64_t written_back_ = 0;
   uint64_t stretch_end_ = 0;
   Seq last_synced_seen_ = 0;
   size_t syncs_seen_ = 0;  // In this stretch.
