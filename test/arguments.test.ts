@@ -140,6 +140,25 @@ test('a lone surrogate is never taken for U+FFFD, which UTF-8 would make of it',
   expect(db.range().toArray()).toEqual([['\ufffd', 'kept']])
 })
 
+test('a batch stores each text as given, wherever it stops being short ASCII', async () => {
+  const db = await openTemp()
+  for (const odd of ['', '\0', 'é', '€', '😀', 'x'.repeat(2000)]) {
+    for (const at of [0, 1, 1400, 1499]) {
+      const rows = Array.from({ length: 1500 }, (_, index) => [
+        `${1000 + index}${index === at ? odd : ''}`,
+        index === at - 1 ? odd : `value ${index}`,
+      ])
+      const deleted = { type: 'delete', key: rows[5][0] }
+      await db.batch([...rows.map(([key, value]) => put(key, value)), deleted] as never)
+      expect(db.range().toArray()).toEqual(rows.toSpliced(5, 1))
+      await db.deleteRange({ gte: '1' })
+    }
+  }
+  const halves = db.batch([GOOD, put('\ud83d', '\ude00')] as never)
+  await expectRejection(halves, 'INVALID_ARGUMENT', 'surrogate')
+  expect(db.range().toArray()).toEqual([])
+})
+
 test('a refused seek leaves the range where it was', async () => {
   const db = await openTemp()
   await db.put('key', 'value')

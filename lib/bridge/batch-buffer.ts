@@ -39,6 +39,11 @@ export const ENTRY_HEADER_BYTES = 14
 const INITIAL_BYTES = 16 * KiB
 const KEPT_BYTES = MiB
 
+/** Longer text gains nothing from being joined, and V8 allocates a far longer string slowly. */
+const MAX_JOINED_ENTRY = KiB
+const JOINED_LENGTH = 32 * KiB
+const BLANK_HEADER = '\0'.repeat(ENTRY_HEADER_BYTES)
+
 function isAsciiText(text: string): boolean {
   let seen = 0
   for (let i = 0; i < text.length; i++) seen |= text.charCodeAt(i)
@@ -81,10 +86,34 @@ export class BatchBuffer {
     const keyAt = start + ENTRY_HEADER_BYTES
     const keySize = writeEncoded(this.bytes, keyAt, key, 'key')
     const valueSize = gap + writeEncoded(this.bytes, keyAt + keySize + gap, value, 'value')
-    this.#view.setUint32(start + 4, valueSize, true)
-    this.#view.setUint16(start + 8, keySize, true)
-    this.#view.setUint32(start + 10, (keyspace << 8) | type, true)
-    this.size = keyAt + keySize + valueSize
+    this.#finish(keyspace, type, keySize, valueSize)
+  }
+
+  /**
+   * Copies in puts, and deletes where there is no value, for as long as they are short ASCII text.
+   * Returns how many. Joining them takes half the time of a call into Node for each.
+   */
+  addAscii(keyspace: number, keys: Encoded[], values: (Encoded | undefined)[]): number {
+    for (let added = 0; ;) {
+      let text = ''
+      let end = added
+      for (; end < keys.length && text.length < JOINED_LENGTH; end++) {
+        const key = keys[end]
+        const value = values[end] ?? ''
+        if (typeof key !== 'string' || typeof value !== 'string') break
+        if (key.length + value.length > MAX_JOINED_ENTRY) break
+        text += BLANK_HEADER + key + value
+      }
+      if (end === added) return added
+      // With room for one more character, any other text is longer even if it is cut short.
+      this.reserve(text.length + 4)
+      if (this.bytes.utf8Write(text, this.size) !== text.length) return added
+      for (; added < end; added++) {
+        const value = values[added]
+        const type = value === undefined ? DELETE : PUT
+        this.#finish(keyspace, type, keys[added]?.length ?? 0, value?.length ?? 0)
+      }
+    }
   }
 
   /** The same for a put with attributes. Returns how many bytes they take. */
@@ -168,6 +197,15 @@ export class BatchBuffer {
     if (size < bytes.length / 2) return readBytes(bytes, size)
     this.#resize(INITIAL_BYTES)
     return bytes.subarray(0, size)
+  }
+
+  /** Gives its header to the entry whose key and value have been written after the last. */
+  #finish(keyspace: number, type: number, keySize: number, valueSize: number): void {
+    const start = this.size
+    this.#view.setUint32(start + 4, valueSize, true)
+    this.#view.setUint16(start + 8, keySize, true)
+    this.#view.setUint32(start + 10, (keyspace << 8) | type, true)
+    this.size = start + ENTRY_HEADER_BYTES + keySize + valueSize
   }
 
   #payloadOf(start: number): number {

@@ -107,7 +107,9 @@ function copyBatch(batch: BatchBuffer, ownKeyspace: number, staged: Staged): voi
   let index = 0
   try {
     batch.reserve(headerBytes + leastBytes)
-    for (const key of keys) {
+    if (!targets && others.every((other) => other === undefined))
+      index = batch.addAscii(ownKeyspace, keys, values)
+    for (let key; (key = keys[index]) !== undefined; index++) {
       const keyspace = targets?.get(index)?.keyspace ?? ownKeyspace
       const value = values[index]
       const other = others[index]
@@ -126,7 +128,6 @@ function copyBatch(batch: BatchBuffer, ownKeyspace: number, staged: Staged): voi
       // Text can turn out longer in UTF-8.
       if (batch.size - start - headerBytes > MAX_BATCH_BYTES)
         throw tooLarge('batch', MAX_BATCH_BYTES)
-      index++
     }
   } catch (error) {
     batch.truncate(start)
