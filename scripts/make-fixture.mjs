@@ -1,10 +1,10 @@
 // Writes test/fixtures/format-N for the format that the built library writes.
 // Usage: node scripts/make-fixture.mjs [--force]
 import fs from 'node:fs'
-import os from 'node:os'
 import path from 'node:path'
 import { open } from 'varve'
-import { fromRoot } from './lib/files.mjs'
+import { surveyFeatureStore, writeFeatureStore } from './lib/feature-store.mjs'
+import { fromRoot, makeScratch } from './lib/files.mjs'
 import { fail } from './lib/run.mjs'
 
 const flags = process.argv.slice(2)
@@ -97,10 +97,16 @@ async function build(store) {
   }
 }
 
-const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-fixture-'))
-process.on('exit', () => fs.rmSync(scratch, { recursive: true }))
+const scratch = makeScratch('fixture')
 const contents = await build(path.join(scratch, 'store'))
 fs.writeFileSync(path.join(scratch, 'contents.json'), `${JSON.stringify(contents, null, 2)}\n`)
+
+const features = path.join(scratch, 'features')
+await writeFeatureStore(features)
+const copy = makeScratch('survey')
+fs.cpSync(features, copy, { recursive: true })
+const survey = await surveyFeatureStore(path.join(copy, 'store'), path.join(copy, 'archives'))
+fs.writeFileSync(path.join(features, 'contents.json'), `${JSON.stringify(survey, null, 2)}\n`)
 
 const version = fs.readFileSync(path.join(scratch, 'store/varve.manifest')).readUInt32LE(4)
 const target = fromRoot(`test/fixtures/format-${version}`)

@@ -2,9 +2,10 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { open, repair, verify } from 'varve'
 import { describe, expect, test } from 'vitest'
+import { surveyFeatureStore } from '../scripts/lib/feature-store.mjs'
 import { contentsOf, copyOf, flip, idle, layeredStore, MANIFEST } from './support/damage'
 import { expectRejection } from './support/errors'
-import { filledDirectory, indexes, openAt } from './support/stores'
+import { filledDirectory, indexes, openAt, tempDirectory } from './support/stores'
 
 const FIXTURES = join(__dirname, 'fixtures')
 const fixtures = fs.readdirSync(FIXTURES).filter((name) => name.startsWith('format-'))
@@ -45,6 +46,16 @@ test.each(fixtures)('the fixture of %s reads, verifies and takes writes', async 
   const again = await openAt(directory)
   expect(Object.fromEntries(again.range())).toEqual({ ...want.rows, later: 'value' })
   expect(await again.verify()).toEqual({ ok: true, problems: [] })
+})
+
+describe.each(fixtures)('the keyspaces, history and tiles of %s', (name) => {
+  test.each(['store', 'backup'])('are whole in the %s', async (which) => {
+    const [source, folder] = [join(FIXTURES, name, 'features'), tempDirectory()]
+    fs.cpSync(source, folder, { recursive: true })
+    const want = JSON.parse(fs.readFileSync(join(source, 'contents.json'), 'utf8'))
+    const survey = await surveyFeatureStore(join(folder, which), join(folder, 'archives'))
+    expect(survey).toEqual(want)
+  })
 })
 
 /** As docs/formats.md has it, with XXH3 spelled out for the 20 bytes of a stamp. */
