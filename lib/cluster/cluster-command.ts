@@ -5,7 +5,8 @@
  * clients know whom to ask when the master has gone.
  */
 import { createHash } from 'node:crypto'
-import { type Reply, ReplyError } from '../server/router'
+import { ReplyError, wrongArity } from '../server/errors'
+import type { Reply } from '../server/protocol/replies'
 import { takesWrites } from './health'
 import type { Address, ClusterMap, Region } from './map'
 import { slotOf, SLOTS, slotsOf } from './slots'
@@ -162,17 +163,14 @@ const ANSWERS = new Map<string, (map: ClusterMap, entries: Entry[], selfName: st
   ['help', () => HELP],
 ])
 
-const wrongCount = (command: string) =>
-  new ReplyError(`ERR wrong number of arguments for '${command}' command`)
-
 /** `args` are those after the word CLUSTER. Throws a ReplyError. */
 export function clusterCommand(map: ClusterMap, selfName: string, args: readonly Buffer[]): Reply {
   const [word, key] = args
-  if (!word) throw wrongCount('cluster')
+  if (!word) throw wrongArity('cluster')
   const given = word.toString('utf8', 0, 128)
   const subcommand = given.toLowerCase()
   if (subcommand === 'keyslot') {
-    if (!key || args.length > 2) throw wrongCount('cluster|keyslot')
+    if (!key || args.length > 2) throw wrongArity('cluster|keyslot')
     return slotOf(key)
   }
   const answer = ANSWERS.get(subcommand)
@@ -180,6 +178,6 @@ export function clusterCommand(map: ClusterMap, selfName: string, args: readonly
     const shown = given.replace(/[\r\n]/g, ' ')
     throw new ReplyError(`ERR unknown subcommand '${shown}'. Try CLUSTER HELP.`)
   }
-  if (args.length > 1) throw wrongCount(`cluster|${subcommand}`)
+  if (args.length > 1) throw wrongArity(`cluster|${subcommand}`)
   return answer(map, entriesOf(map, selfName), selfName)
 }

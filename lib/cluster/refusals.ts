@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ReplyError } from '../server/router'
+import { ReplyError } from '../server/errors'
 
 export const clusterDown = (reason: string): ReplyError => new ReplyError(`CLUSTERDOWN ${reason}`)
 

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { VarveError } from '../errors'
-import { ReplyError, type Shard } from '../server/router'
+import { ReplyError } from '../server/errors'
+import type { Shard } from '../server/router'
+import { openStores } from '../server/stores'
 import { Backup, type Following } from './backup/backup'
 import type { Context } from './context'
 import { delayOf } from './election'
@@ -10,7 +12,6 @@ import { type Abdication, Primary } from './primary/primary'
 import { clusterDown, shortly } from './refusals'
 import { positionOf, withNewTerm } from './replica/epochs'
 import { type AnyReplica, Replica } from './replica/replica'
-import { openStores } from './replica/stores'
 
 const POLL_MS = 50
 const RETRY_MS = 500

@@ -41,11 +41,11 @@ function dialingWith({ cert, key, ca }: TlsSettings): ConnectionOptions {
 
 export function serveAsNode(settings: ServeSettings): Promise<Server> {
   const { path, tls, cluster } = settings
-  const { keyEncoding, valueEncoding, sync, ...store } = settings.store
+  const { sync, ...store } = settings.store
   if (sync)
     throw invalidArgument("A node takes no option sync. Give its cluster the ack 'durable'.")
   checkFields(store, "A node's option store", STORE_OPTIONS)
-  checkOptions({ ...store, keyEncoding, valueEncoding })
+  checkOptions(store)
   if (cluster?.etcd === undefined || cluster.node === undefined)
     throw invalidArgument('A node of a cluster needs both the options etcd and node.')
   const name = checkNodeName(cluster.node)

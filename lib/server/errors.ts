@@ -1,6 +1,8 @@
 import { messageOf } from '../errors'
 import { failure, utf8 } from './protocol/replies'
-import { ReplyError } from './router'
+
+/** Its message is sent as an error reply, and starts with a code such as `ERR` or `MOVED`. */
+export class ReplyError extends Error {}
 
 /** A limit was reached midway. Unlike other errors of a command, it undoes a whole EXEC. */
 export class OverLimit extends Error {

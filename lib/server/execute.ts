@@ -3,11 +3,10 @@ import { type Call, Postponed } from './call'
 import { type Command, keysOf } from './commands/command'
 import { findCommand, hasArity } from './commands/table'
 import { enqueue } from './commands/transactions'
-import { replyTo, wrongArity } from './errors'
+import { ReplyError, replyTo, wrongArity } from './errors'
 import { MAX_KEY_LENGTH } from './limits'
 import type { Outbox } from './outbox'
 import type { Request } from './protocol/parser'
-import { ReplyError } from './router'
 
 /** Beyond this many, the keys of a command that missed memory are not fetched ahead. */
 const MOST_FETCHED_KEYS = 1024

@@ -69,8 +69,7 @@ export interface ListenSettings {
 
 export interface ServeSettings extends ListenSettings {
   path: string
-  /** Ready for `open`. */
-  store: OpenOptions<'buffer', 'buffer'>
+  store: OpenOptions
   /** They are checked by the cluster's code, which is loaded only for them. */
   cluster: Record<'etcd' | 'node' | 'announce', unknown> | undefined
 }
@@ -114,16 +113,11 @@ function checkTls(tls: unknown): TlsSettings {
   }
 }
 
-function checkStore({ store = {}, sync = false }: Fields): ServeSettings['store'] {
+function checkStore({ store = {}, sync = false }: Fields): OpenOptions {
   const given = checkObject(store, 'The option store')
   const reserved = RESERVED.find((name) => given[name] !== undefined)
   if (reserved) throw invalidArgument(`The option store cannot have '${reserved}'.`)
-  return {
-    ...given,
-    keyEncoding: 'buffer',
-    valueEncoding: 'buffer',
-    sync: checkBoolean(sync, 'The option sync'),
-  }
+  return { ...given, sync: checkBoolean(sync, 'The option sync') }
 }
 
 export function isLoopback(host: string): boolean {

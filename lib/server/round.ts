@@ -2,7 +2,8 @@ import { KiB } from '../limits'
 import { Dataset } from './data/dataset'
 import { Draft } from './data/draft'
 import { replyTo } from './errors'
-import type { Shard, Stores } from './router'
+import type { Shard } from './router'
+import type { Stores } from './stores'
 
 /** A larger commit saves nothing, and keeps its first writers waiting. */
 const FULL_BYTES = 256 * KiB

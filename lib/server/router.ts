@@ -1,22 +1,7 @@
 /** What the commands need of the stores behind them, be that one store or a node of a cluster. */
 import type { Duplex } from 'node:stream'
-import type { Database, Keyspace, View } from '../index'
-
-/** Its message is sent as an error reply, and starts with a code such as `ERR` or `MOVED`. */
-export class ReplyError extends Error {}
-
-/** Holds all that is not a string. Strings are in the default keyspace, just as they are. */
-export const COLLECTIONS = 'varve.collections'
-
-export interface Stores {
-  readonly strings: Database<Uint8Array, Uint8Array>
-  readonly collections: Keyspace<Uint8Array, Uint8Array>
-}
-
-export interface Views {
-  readonly strings: View<Uint8Array, Uint8Array>
-  readonly collections: View<Uint8Array, Uint8Array>
-}
+import type { Reply } from './protocol/replies'
+import type { Stores, Views } from './stores'
 
 /** One store, and the rule for when what has been read from it or written to it may be told. */
 export interface Shard {
@@ -30,8 +15,6 @@ export interface Shard {
    */
   confirm(written: Promise<unknown> | undefined): Promise<unknown> | undefined
 }
-
-export type Reply = null | number | string | Buffer | Reply[] | Map<string, Reply>
 
 export interface Router {
   /**
@@ -48,7 +31,7 @@ export interface Router {
   info(): Record<string, Record<string, string | number>>
   /** Is there only on a node of a cluster. */
   readonly cluster?: {
-    /** Answers CLUSTER, given what follows that word. Strings are sent as bulk strings. Throws a ReplyError. */
+    /** Answers CLUSTER, given what follows that word. Throws a ReplyError. */
     command(args: readonly Buffer[]): Reply
     /**
      * Takes over a connection whose first command was VARVE.PEER, which needs no password. It is

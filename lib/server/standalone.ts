@@ -1,12 +1,10 @@
 import type { Store } from '../database/store'
-import { View } from '../database/view'
-import { open, type OpenOptions, VarveError } from '../index'
-import { COLLECTIONS, type Router, type Shard, type Stores } from './router'
+import { type OpenOptions, VarveError } from '../index'
+import type { Router, Shard } from './router'
+import { handleOf, openStores, type Stores } from './stores'
 
 /** Two servers would not hear of each other's writes, which WATCH and XREAD depend on. */
 const served = new WeakSet<Store>()
-
-const storeOf = ({ strings }: Stores): Store => View.partsOf(strings).handle.store
 
 /** One store, which has every key. */
 export class Standalone implements Router, Shard {
@@ -15,20 +13,15 @@ export class Standalone implements Router, Shard {
   #hasFailed = false
   #resuming: Promise<void> | undefined
 
-  static async open(path: string, options: OpenOptions<'buffer', 'buffer'>): Promise<Standalone> {
-    const strings = await open(path, options)
-    try {
-      const encodings = { keyEncoding: 'buffer', valueEncoding: 'buffer' } as const
-      const collections = await strings.keyspace(COLLECTIONS, encodings)
-      const stores = { strings, collections }
-      if (served.has(storeOf(stores)))
-        throw new VarveError('VARVE_LOCKED', `The store in ${path} is being served already.`)
-      served.add(storeOf(stores))
-      return new Standalone(stores)
-    } catch (error) {
-      await strings.close()
-      throw error
+  static async open(path: string, options: OpenOptions): Promise<Standalone> {
+    const stores = await openStores(path, options)
+    const { store } = handleOf(stores)
+    if (served.has(store)) {
+      await stores.strings.close()
+      throw new VarveError('VARVE_LOCKED', `The store in ${path} is being served already.`)
     }
+    served.add(store)
+    return new Standalone(stores)
   }
 
   private constructor(readonly stores: Stores) {}
@@ -64,7 +57,7 @@ export class Standalone implements Router, Shard {
   }
 
   close(): Promise<void> {
-    served.delete(storeOf(this.stores))
+    served.delete(handleOf(this.stores).store)
     return this.stores.strings.close()
   }
 

@@ -1,6 +1,6 @@
 /** What cannot be compared with Redis: order, cursors, waiting, and what reaches the store. */
 import { expect, test, vi } from 'vitest'
-import { COLLECTIONS } from '../../dist/server/router'
+import { COLLECTIONS } from '../../dist/server/stores'
 import { Random, seeds } from '../support/random'
 import { startServer, type Wire } from '../support/resp'
 import {

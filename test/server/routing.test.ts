@@ -2,20 +2,20 @@
 import type { Duplex } from 'node:stream'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Deferred } from '../../dist/deferred'
+import { ReplyError } from '../../dist/server/errors'
 import { listen } from '../../dist/server/listener'
 import { checkServeOptions } from '../../dist/server/options'
-import { COLLECTIONS, ReplyError, type Router, type Shard } from '../../dist/server/router'
+import type { Router, Shard } from '../../dist/server/router'
+import { openStores } from '../../dist/server/stores'
 import { Wire } from '../support/resp'
-import { openTemp, PATIENTLY } from '../support/stores'
-
-const BYTES = { keyEncoding: 'buffer', valueEncoding: 'buffer' } as const
+import { PATIENTLY, tempDirectory } from '../support/stores'
 
 type Mutable<T> = { -readonly [K in keyof T]: T[K] }
 
 async function openShard(): Promise<Mutable<Shard>> {
-  const strings = await openTemp(BYTES)
-  const collections = await strings.keyspace(COLLECTIONS, BYTES)
-  return { stores: { strings, collections }, frozen: undefined, confirm: (written) => written }
+  const stores = await openStores(tempDirectory(), {})
+  onTestFinished(() => stores.strings.close())
+  return { stores, frozen: undefined, confirm: (written) => written }
 }
 
 /** A key's shard is its last digit, and any beyond the first two is elsewhere. */

@@ -1,7 +1,6 @@
 import type { Frame } from '../../bridge/frames'
 import type { LogPiece } from '../../bridge/types'
-import type { Stores } from '../../server/router'
-import { handleOf } from '../replica/stores'
+import { handleOf, type Stores } from '../../server/stores'
 import type { Sink } from './sink'
 
 /**

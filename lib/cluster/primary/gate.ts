@@ -1,7 +1,6 @@
 import { Deferred } from '../../deferred'
 import type { Snapshot } from '../../index'
-import type { Stores, Views } from '../../server/router'
-import { handleOf } from '../replica/stores'
+import { handleOf, type Stores, type Views } from '../../server/stores'
 
 interface Mark extends Views {
   seq: number

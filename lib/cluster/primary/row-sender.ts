@@ -2,7 +2,7 @@ import { BatchBuffer } from '../../bridge/batch-buffer'
 import { END_OF_KEYS } from '../../compaction/geometry'
 import { RawView } from '../../database/raw'
 import { KiB } from '../../limits'
-import type { Stores } from '../../server/router'
+import type { Stores } from '../../server/stores'
 import type { Link } from '../peers/link'
 
 const PAGE_BYTES = 256 * KiB

@@ -4,12 +4,11 @@ import { dirname, join } from 'node:path'
 import { findLogEnd } from '../../bridge/replica'
 import type { LogEnd } from '../../bridge/types'
 import { VarveError } from '../../errors'
-import type { Stores } from '../../server/router'
+import { handleOf, openStores, type Stores } from '../../server/stores'
 import type { Context } from '../context'
 import { cutLog } from './cut'
 import type { Epoch, Lineage } from './epochs'
 import { ifMissing, replaceFile, syncPath } from './files'
-import { handleOf, openStores } from './stores'
 import type { VolatileReplica } from './volatile'
 
 export type AnyReplica = Replica | VolatileReplica

@@ -1,7 +1,6 @@
-import type { Stores } from '../../server/router'
+import { handleOf, openStores, type Stores } from '../../server/stores'
 import type { Context } from '../context'
 import type { Epoch, Lineage } from './epochs'
-import { handleOf, openStores } from './stores'
 
 /**
  * A region in memory alone, for temporary data, as in Hercules. It has the calls of a Replica that

@@ -1,5 +1,5 @@
 import { FOREVER_MS } from '../../limits'
-import { ReplyError } from '../router'
+import { ReplyError } from '../errors'
 
 const INTEGER = /^(?:0|-?[1-9]\d{0,18})$/
 const LONGEST_WORD = 32

@@ -1,6 +1,6 @@
 import type { Call } from '../call'
+import { ReplyError } from '../errors'
 import { bulk, integer } from '../protocol/replies'
-import { ReplyError } from '../router'
 import { fitsInt64, parseInt64 } from './arguments'
 import { type Arguments, type Definitions, writing } from './command'
 

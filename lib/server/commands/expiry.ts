@@ -1,5 +1,5 @@
+import { ReplyError } from '../errors'
 import { flag, integer } from '../protocol/replies'
-import { ReplyError } from '../router'
 import { excerpt, parseExpiry, TIME_UNITS, type TimeUnit, word } from './arguments'
 import { type Definitions, reading, writing } from './command'
 

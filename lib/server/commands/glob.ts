@@ -1,5 +1,5 @@
 /** Redis's patterns: `*`, `?`, `[a-z]`, `[^abc]`, and a backslash before any of those. */
-import { ReplyError } from '../router'
+import { ReplyError } from '../errors'
 
 const MAX_PATTERN_BYTES = 1024
 

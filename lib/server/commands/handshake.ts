@@ -1,10 +1,9 @@
 /** The commands that concern a connection, and no data. */
 import type { Call } from '../call'
 import type { Client } from '../client'
-import { syntaxError, wrongArity } from '../errors'
+import { ReplyError, syntaxError, wrongArity } from '../errors'
 import { detach } from '../protocol/parser'
 import { array, bulk, bulkOrNil, integer, map, OK, status, verbatim } from '../protocol/replies'
-import { ReplyError } from '../router'
 import { excerpt, parseAmount, word } from './arguments'
 import type { Arguments, Definitions } from './command'
 import { modeOf, REDIS_VERSION } from './info'

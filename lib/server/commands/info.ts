@@ -2,8 +2,10 @@
 import { bytesOf } from '../../database/raw'
 import type { Call } from '../call'
 import type { Context } from '../context'
+import { recordKey } from '../data/layout'
+import { ReplyError } from '../errors'
 import { array, bulk, encode, map, OK, utf8, verbatim } from '../protocol/replies'
-import { ReplyError, type Router } from '../router'
+import type { Router } from '../router'
 import { word } from './arguments'
 import type { Arguments, Definition, Definitions } from './command'
 import { Glob } from './glob'
@@ -23,7 +25,7 @@ function keyspaceSection({ router }: Context): Sections[string] {
       shards.catch(() => undefined)
       return {}
     }
-    const records = { prefix: Buffer.from('k') }
+    const records = { prefix: bytesOf(recordKey('')) }
     let keys = 0
     for (const { stores } of shards.values())
       keys += stores.strings.estimate().keys + stores.collections.estimate(records).keys

@@ -1,5 +1,4 @@
-import { syntaxError } from '../errors'
-import { ReplyError } from '../router'
+import { ReplyError, syntaxError } from '../errors'
 import { parseAmount, word } from './arguments'
 import { Glob } from './glob'
 

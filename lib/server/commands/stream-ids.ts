@@ -1,5 +1,5 @@
 import { idOf, MAX_ID, MAX_PART, msOf, type StreamId } from '../data/stream'
-import { ReplyError } from '../router'
+import { ReplyError } from '../errors'
 
 const ID = /^\+?(\d{1,64})(?:-\+?(\d{1,64}))?$/
 

@@ -1,17 +1,9 @@
 import type { Call } from '../call'
-import { syntaxError, wrongArity } from '../errors'
+import { ReplyError, syntaxError, wrongArity } from '../errors'
 import type { Request } from '../protocol/parser'
 import { array, bulk, bulkOrNil, flag, integer, nil, OK } from '../protocol/replies'
-import { ReplyError } from '../router'
 import { parseAmount, parseExpiry, TIME_UNITS, word } from './arguments'
-import {
-  type Arguments,
-  type Definitions,
-  type KeyPositions,
-  ONLY_KEYS,
-  reading,
-  writing,
-} from './command'
+import { type Arguments, type Definitions, type KeyPositions, ONLY_KEYS, reading, writing } from './command'
 
 const KEYS_AND_VALUES: KeyPositions = [1, -1, 2]
 

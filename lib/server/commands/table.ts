@@ -1,8 +1,7 @@
 /** Every command, and COMMAND, which describes them. */
-import { wrongArity } from '../errors'
+import { ReplyError, wrongArity } from '../errors'
 import type { Request } from '../protocol/parser'
 import { array, bulk, integer, map, nil, type Protocol, set, status } from '../protocol/replies'
-import { ReplyError } from '../router'
 import { excerpt, word } from './arguments'
 import { type Command, type Definitions, keysOf } from './command'
 import { counterCommands } from './counters'

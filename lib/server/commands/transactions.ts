@@ -1,11 +1,10 @@
 import { MustWait } from '../../database/raw'
 import type { Call } from '../call'
 import type { Transaction } from '../client'
-import { OverLimit, replyTo } from '../errors'
+import { OverLimit, ReplyError, replyTo } from '../errors'
 import { OVERHEAD_BYTES } from '../limits'
 import { detach, type Request } from '../protocol/parser'
 import { array, nilArray, OK, status } from '../protocol/replies'
-import { ReplyError } from '../router'
 import { type Arguments, type Command, type Definitions, keysOf, ONLY_KEYS } from './command'
 
 const QUEUED = status('QUEUED')

@@ -1,6 +1,6 @@
 import type { Row } from '../../database/raw'
+import { ReplyError } from '../errors'
 import { MAX_KEY_LENGTH } from '../limits'
-import { ReplyError } from '../router'
 import type { Dataset } from './dataset'
 import { memberPrefix } from './layout'
 import { startingWith } from './order'

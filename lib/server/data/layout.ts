@@ -3,12 +3,17 @@
  *
  *   k <key>                       a collection's record: its type, its expiry or -, and its state
  *   m <key's length> <key> <name> one of its members
+ *   v                             the format, in decimal; without this key it is 1
  *   x <expiry> <key>              nothing; it lets the sweeper find what has expired
  *
  * Numbers in keys are hexadecimal, and of fixed width.
  */
 import type { Span } from '../../database/raw'
 import { END_OF_KEYS, startingWith } from './order'
+
+/** Rises when an older Varve would misread a served store, its strings included. */
+export const FORMAT = 1
+export const FORMAT_KEY = 'v'
 
 export interface Collection {
   readonly type: string

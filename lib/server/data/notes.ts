@@ -1,4 +1,4 @@
-import type { Stores } from '../router'
+import type { Stores } from '../stores'
 
 type Listener = () => void
 

@@ -1,7 +1,9 @@
 /** Replies as they are sent, with a character for each byte. */
-import type { Reply } from '../router'
 
 export type Protocol = 2 | 3
+
+/** One that has yet to be encoded. Strings are sent as bulk strings. */
+export type Reply = null | number | string | Buffer | Reply[] | Map<string, Reply>
 
 export const OK = '+OK\r\n'
 
