@@ -1,14 +1,13 @@
-import { once } from 'node:events'
-import { type AddressInfo, connect, createServer } from 'node:net'
 import { Duplex } from 'node:stream'
 import { type Database, open } from 'varve'
 import { openReplica, type Replica } from 'varve/crdt'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { copyOf } from './support/damage'
 import { expectRejection, expectThrow } from './support/errors'
-import { LOOPBACK } from './support/programs'
-import { runNode, CHECKOUT } from './support/package'
+import { Daemon, freePort, LOOPBACK } from './support/programs'
 import { Random, seeds } from './support/random'
+import { Disk } from './support/simulation/disk'
+import { simulate } from './support/simulation/simulation'
 import { indexes, keyAt, openAt, openTemp, PATIENTLY, tempDirectory, TINY } from './support/stores'
 
 /** Gives the delay of each copy of a message that is to arrive. */
@@ -131,24 +130,44 @@ test('bytes follow the change, and a stranger gets the full state', async () => 
   expect(await c.counter('hot').value()).toBe(4950)
 })
 
-test('a process that is killed has lost nothing, and goes on over a socket', async () => {
-  const replica = await fresh()
-  const server = createServer((socket) => replica.connect(socket)).listen(0, LOOPBACK)
-  onTestFinished(() => void server.close())
-  await once(server, 'listening')
-  const directory = tempDirectory()
-  const program = `(async () => {
-    const replica = await require('varve/crdt').openReplica(await require('varve').open(process.argv[1]))
-    await replica.counter('runs').add()
-    process.kill(process.pid, 'SIGKILL')
-  })()`
-  for (const run of indexes(2))
-    expect(runNode(CHECKOUT, ['-e', program, directory]).stderr, `${run}`).toBe('')
-  const survivor = await openReplica(await openAt(directory))
-  await survivor.connect(connect((server.address() as AddressInfo).port, LOOPBACK)).flush()
-  expect(await replica.counter('runs').value()).toBe(2)
-  await Promise.all([survivor.close(), replica.close()])
+/** Changes a value of each type, takes up its role, and then keeps printing what it has. */
+const PEER = `(async () => {
+  const [directory, name, role, port] = process.argv.slice(1)
+  const net = require('node:net')
+  const replica = await require('varve/crdt').openReplica(await require('varve').open(directory))
+  const [runs, last, names] = [replica.counter('runs'), replica.register('last'), replica.set('names')]
+  await Promise.all([runs.add(), last.set(name), names.add(name)])
+  const server = net.createServer((socket) => replica.connect(socket))
+  if (role === 'listens') await require('node:events').once(server.listen(port, '${LOOPBACK}'), 'listening')
+  if (role === 'calls') replica.connect(net.connect(port, '${LOOPBACK}'))
+  setInterval(async () => {
+    console.log(JSON.stringify([await runs.value(), await last.get(), await names.values()]))
+  }, 20)
+})()`
+
+test('two processes take writes while apart, are killed, and converge over a socket', async () => {
+  const [here, there, port] = [tempDirectory(), tempDirectory(), `${await freePort()}`]
+  const start = (directory: string, name: string, role: string) =>
+    new Daemon(process.execPath, ['-e', PEER, directory, name, role, port], /\]\n/).start()
+  const apart = await Promise.all([start(here, 'a', 'alone'), start(there, 'b', 'alone')])
+  await Promise.all(apart.map((peer) => peer.stop('SIGKILL')))
+
+  const peers = [await start(here, 'c', 'listens'), await start(there, 'd', 'calls')]
+  await vi.waitFor(() => {
+    for (const { output } of peers) expect(output).toContain('[4,"d",["a","b","c","d"]]\n')
+  }, PATIENTLY)
 })
+
+test('a new id survives a power cut', () =>
+  simulate(1, async ({ library }) => {
+    const disk = new Disk()
+    const db = await library.open(disk.directory)
+    await openReplica(db)
+    await db.sync()
+    const { id } = await openReplica(db, { renew: true })
+    for (const image of indexes(10).map(() => disk.after('power cut')))
+      expect((await openReplica(await library.open(image.directory))).id).toBe(id)
+  }))
 
 test('a copy of a store is refused until it has a new id', async () => {
   const directory = tempDirectory()
@@ -192,7 +211,8 @@ test('bad arguments and bad messages are refused, and change nothing', async () 
     })
   for (const line of [
     'GET / HTTP/1.1',
-    '{"varve":2}',
+    '{"varve":"1"}',
+    carrying([['list', 'n', 'y'], []]),
     carrying([
       ['counter', 'n', 'y'],
       [-1, 0],

@@ -1,7 +1,7 @@
 /**
  * A replica's keyspace:
  *
- *   ['id'], ['last']               its id, and the number of its last delta
+ *   ['format'], ['id'], ['last']   its format, its id, and the number of its last delta
  *   ['cell', kind, name, part]     a cell's state, and the delta that last changed it
  *   ['delta', number]              the place of that cell
  *   ['heard', id]                  it has all of that replica's deltas up to this number
@@ -15,6 +15,7 @@ import { invalidArgument } from '../errors'
 import type { Database, Keyspace, OrderedKey, Transaction } from '../index'
 import { KiB } from '../limits'
 import { type Cell, join, type Kind, type Place, type State } from './cells'
+import { FORMAT, refuseLater } from './format'
 
 const BATCH_LENGTH = 128 * KiB
 const BATCH_DELTAS = 2000
@@ -57,18 +58,7 @@ export class Ledger {
   static async open(db: Pick<Database, 'keyspace' | 'sync'>, name: string, renews: boolean) {
     const keyspace = await db.keyspace(name, { keyEncoding: 'ordered', valueEncoding: 'json' })
     try {
-      const id = await keyspace.transaction(
-        async (tx) => {
-          const known = (await tx.get(['id'])) as string | undefined
-          if (known === undefined && (await tx.count()) > 0)
-            throw invalidArgument(`The keyspace '${name}' has other data than a replica's.`)
-          if (known !== undefined && !renews) return known
-          const made = randomBytes(8).toString('hex')
-          await tx.put(['id'], made)
-          return made
-        },
-        { sync: true },
-      )
+      const id = await keyspace.transaction((tx) => identify(tx, name, renews), { sync: true })
       return new Ledger(db, keyspace, id)
     } catch (error) {
       await keyspace.close()
@@ -153,6 +143,19 @@ export class Ledger {
     )
     return written
   }
+}
+
+/** Gives the replica's id, and makes an empty keyspace a replica's. */
+async function identify(tx: Writing, name: string, renews: boolean): Promise<string> {
+  const format = await numberAt(tx, ['format'])
+  refuseLater(format, `The keyspace '${name}'`)
+  if (format === FORMAT && !renews) return (await tx.get(['id'])) as string
+  if (format !== FORMAT && (await tx.count()) > 0)
+    throw invalidArgument(`The keyspace '${name}' has other data than a replica's.`)
+  const id = randomBytes(8).toString('hex')
+  await tx.put(['format'], FORMAT)
+  await tx.put(['id'], id)
+  return id
 }
 
 async function numberAt(view: Pick<Writing, 'get'>, key: OrderedKey): Promise<number> {

@@ -4,9 +4,9 @@ import { checkArray, checkInteger, checkObject } from '../checks'
 import { messageOf, VarveError } from '../errors'
 import { MiB } from '../limits'
 import { checkCell, checkId } from './cells'
+import { FORMAT, refuseLater } from './format'
 import type { Deltas } from './ledger'
 
-const VERSION = 1
 const MAX_LINE_LENGTH = 8 * MiB
 
 export interface Message {
@@ -19,7 +19,7 @@ export interface Message {
 }
 
 export const lineOf = (message: Message): string =>
-  `${JSON.stringify({ varve: VERSION, ...message })}\n`
+  `${JSON.stringify({ varve: FORMAT, ...message })}\n`
 
 function checkDeltas(deltas: unknown): Deltas {
   const { from, to, cells } = checkObject(deltas, 'Its deltas')
@@ -33,7 +33,7 @@ function checkDeltas(deltas: unknown): Deltas {
 function parse(line: string): Message {
   try {
     const { varve, id, ack, asks, deltas } = checkObject(JSON.parse(line), 'A message')
-    if (varve !== VERSION) throw new Error(`It is not in version ${VERSION} of the protocol.`)
+    refuseLater(checkInteger(varve, 'Its format', 1), 'The peer')
     const [of, upTo] = ack === undefined ? [] : checkArray(ack, 'Its acknowledgement')
     return {
       id: checkId(id),
@@ -42,6 +42,7 @@ function parse(line: string): Message {
       deltas: deltas === undefined ? undefined : checkDeltas(deltas),
     }
   } catch (cause) {
+    if (cause instanceof VarveError && cause.code === 'VARVE_UNSUPPORTED') throw cause
     const reason = cause instanceof SyntaxError ? 'It is not JSON.' : messageOf(cause)
     throw new VarveError('VARVE_DECODE', `The peer has sent a bad message. ${reason}`, { cause })
   }
