@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { messageOf, VarveError } from '../errors'
+import { VarveError } from '../errors'
 import { UnreachableError } from './etcd/client'
 import { changedAt, only, put } from './etcd/requests'
 import type { Address, Standing } from './map'
 import { checkNodeName } from './names'
 import { checkAddress, checkPositions, decodeMember } from './records'
-import { type Registry, RETRY_MS, START_PATIENCE_MS } from './registry'
+import { type OnProblem, type Registry, RETRY_MS, START_PATIENCE_MS } from './registry'
 import { Routine } from './routine'
 
 const RENEWALS_PER_TTL = 5
@@ -17,42 +17,45 @@ const EXPIRY_SLACK_MS = 2000
 
 type Positions = Record<number, Standing>
 
+interface Applicant extends Address {
+  name: string
+  functions?: readonly string[]
+}
+
 /** A node's place in the cluster, and the lease that shows it to be running. */
 export class Membership {
   readonly #registry: Registry
   readonly #name: string
   readonly #address: Address
+  readonly #functions: readonly string[]
   readonly #liveKey: string
   readonly #renewer = new Routine(() => this.#tend())
   #onChange: (() => void) | undefined
-  #positions: Positions
-  #functions: readonly string[] = []
+  #onProblem: OnProblem | undefined
+  #positions: Positions = {}
   /** Is granted, and perhaps not yet registered. */
   #granted: string | undefined
   #lease: string | undefined
   #heldUntil = 0
   #ttlMs = 0
   #hasLeft = false
-  #problem: string | undefined
 
-  private constructor(registry: Registry, name: string, address: Address, positions: Positions) {
+  private constructor(registry: Registry, self: Applicant) {
     this.#registry = registry
-    this.#name = name
-    this.#address = address
-    this.#positions = positions
-    this.#liveKey = registry.keys.live + name
+    this.#name = checkNodeName(self.name)
+    this.#address = checkAddress(self)
+    this.#functions = self.functions ?? []
+    this.#liveKey = registry.keys.live + this.#name
   }
 
   /** `onChange` is called whenever `lease` has changed, from then on. */
   static async join(
     registry: Registry,
-    self: Address & { name: string; positions?: Positions; functions?: readonly string[] },
+    self: Applicant,
     onChange: () => void,
+    onProblem?: OnProblem,
   ): Promise<Membership> {
-    const name = checkNodeName(self.name)
-    const positions = checkPositions(self.positions ?? {})
-    const membership = new Membership(registry, name, checkAddress(self), positions)
-    membership.#functions = self.functions ?? []
+    const membership = new Membership(registry, self)
     try {
       await membership.#enrol()
     } catch (error) {
@@ -60,6 +63,7 @@ export class Membership {
       throw error
     }
     membership.#onChange = onChange
+    membership.#onProblem = onProblem
     membership.#renewer.wake()
     return membership
   }
@@ -67,11 +71,6 @@ export class Membership {
   /** Nothing between the loss of one and the next. */
   get lease(): string | undefined {
     return this.#lease
-  }
-
-  /** Why the last renewal failed, if it did. */
-  get problem(): string | undefined {
-    return this.#problem
   }
 
   /** True only while etcd cannot yet have ended that lease. */
@@ -186,15 +185,11 @@ export class Membership {
 
   async #tend(): Promise<number> {
     try {
-      if (!this.#lease && !(await this.#register(false))) {
-        this.#problem = `Another node is running under the name ${this.#name}.`
-        return RETRY_MS
-      }
-      const isRenewed = await this.#renew()
-      this.#problem = undefined
-      return isRenewed ? this.#ttlMs / RENEWALS_PER_TTL : RETRY_MS / 4
+      // Its own last lease may be what is in the way, for a moment.
+      if (!this.#lease && !(await this.#register(false))) return RETRY_MS
+      return (await this.#renew()) ? this.#ttlMs / RENEWALS_PER_TTL : RETRY_MS / 4
     } catch (error) {
-      this.#problem = messageOf(error)
+      if (!this.#hasLeft) this.#onProblem?.(error)
       return RETRY_MS
     }
   }

@@ -1,10 +1,8 @@
-import { existsSync } from 'node:fs'
-import { join } from 'node:path'
 import type { Duplex } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { ConnectionOptions } from 'node:tls'
-import { invalidArgument, messageOf } from '../errors'
-import { type Database, open, type OpenOptions } from '../index'
+import { messageOf } from '../errors'
+import type { Database, OpenOptions } from '../index'
 import { MiB } from '../limits'
 import { ReplyError } from '../server/errors'
 import type { Reply } from '../server/protocol/replies'
@@ -12,15 +10,13 @@ import type { Router, Shard } from '../server/router'
 import { Balancer } from './balancer'
 import { clusterCommand } from './cluster-command'
 import { type Context, Counts } from './context'
+import { claim, loadReplica } from './directory'
 import type { EtcdOptions } from './etcd/options'
 import { infoOf } from './info'
 import type { Address, ClusterSettings, Standing } from './map'
 import { Membership } from './membership'
 import { Peers } from './peers/peers'
 import { Registry } from './registry'
-import { MANIFEST } from './replica/files'
-import { Replica } from './replica/replica'
-import { VolatileReplica } from './replica/volatile'
 import { Seat } from './seat'
 import { regionOfSlot, slotOf } from './slots'
 
@@ -41,19 +37,6 @@ export interface NodeOptions {
   /** Its `memory` is shared out among the regions. */
   store: OpenOptions
   onError(error: Error): void
-}
-
-/** Holds the directory for this process, and makes sure that it is this node's. */
-async function claim({ path, name }: NodeOptions, { id }: ClusterSettings): Promise<Database> {
-  if (existsSync(join(path, MANIFEST)))
-    throw invalidArgument(`${path} is a store on its own. A node needs a directory to itself.`)
-  const identity = await open(join(path, 'node'), { memory: MiB, sync: true })
-  const ours = `the node ${name} of the cluster ${id}`
-  await identity.compareAndSwap('owner', undefined, ours)
-  const owner = identity.getSync('owner')
-  if (owner === ours) return identity
-  await identity.close()
-  throw invalidArgument(`${path} belongs to ${owner}, and this is ${ours}.`)
 }
 
 function storeOptionsOf({ store }: NodeOptions, settings: ClusterSettings): OpenOptions {
@@ -92,18 +75,19 @@ export class ClusterNode implements Router {
     let node: ClusterNode | undefined
     try {
       const check = () => node && node.#check()
-      await registry.follow(check)
+      const report = reporterFor(options)
+      await registry.follow(check, report)
       const { settings } = registry.map
-      identity = await claim(options, settings)
+      identity = await claim(path, name, settings.id)
       const context: Context = {
         name,
         settings,
         registry,
-        membership: await Membership.join(registry, { name, ...address, functions }, check),
+        membership: await Membership.join(registry, { name, ...address, functions }, check, report),
         peers: new Peers(name, settings.secret, tls),
         store: storeOptionsOf(options, settings),
         counts: new Counts(),
-        report: reporterFor(options),
+        report,
       }
       node = new ClusterNode(context, identity)
       await node.#takeSeats(path)
@@ -161,10 +145,7 @@ export class ClusterNode implements Router {
     const context = this.#context
     const standings: Record<number, Standing> = {}
     for (let id = 0; id < context.settings.regions; id++) {
-      const directory = join(path, `region-${id}`)
-      const replica = context.settings.volatile
-        ? new VolatileReplica(directory, context)
-        : await Replica.load(directory, context)
+      const replica = await loadReplica(path, id, context)
       const publish = (standing: Standing) =>
         context.membership.publish(Object.assign(standings, { [id]: standing }))
       this.#seats.push(new Seat(id, replica, context, publish))

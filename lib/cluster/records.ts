@@ -1,12 +1,29 @@
 /** A cluster's keys in etcd, and the JSON in them. */
 import type { IKeyValue } from 'etcd3'
-import { checkArray, checkBoolean, checkChoice, checkInteger, checkObject } from '../checks'
-import type { Fields } from '../checks'
+import {
+  checkArray,
+  checkBoolean,
+  checkChoice,
+  checkInteger,
+  checkObject,
+  type Fields,
+} from '../checks'
 import { describe, invalidArgument, messageOf, VarveError } from '../errors'
+import { laterFormat } from '../server/errors'
 import { MAX_LEASE_SECONDS, MAX_REGIONS, MAX_REPLICAS } from './limits'
-import { ACK_MODES, INDEX_MODES, TOPOLOGIES } from './map'
-import type { Address, ClusterMap, ClusterSettings, LiveNode, Member } from './map'
-import type { Standing, Region, RegionState } from './map'
+import {
+  ACK_MODES,
+  type Address,
+  type ClusterMap,
+  type ClusterSettings,
+  INDEX_MODES,
+  type LiveNode,
+  type Member,
+  type Region,
+  type RegionState,
+  type Standing,
+  TOPOLOGIES,
+} from './map'
 import { checkHost, checkNodeName } from './names'
 
 /** Rises when an older Varve would misread the records. */
@@ -105,10 +122,7 @@ function decode<T>({ key, value }: IKeyValue, check: (fields: Fields) => T): T {
 function checkVersionedSettings(fields: Fields): ClusterSettings {
   const format = checkInteger(fields.format, 'format', 1)
   if (format <= FORMAT) return checkSettings(fields)
-  throw new VarveError(
-    'VARVE_UNSUPPORTED',
-    `The cluster has format ${format}, and this Varve knows only ${FORMAT}. Upgrade it.`,
-  )
+  throw laterFormat('The cluster', format, FORMAT)
 }
 
 export const decodeMember = (name: string, record: IKeyValue): Member =>

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { ICompare, IKeyValue, IRequestOp } from 'etcd3'
-import { messageOf, VarveError } from '../errors'
+import { VarveError } from '../errors'
 import { EtcdClient, UnreachableError } from './etcd/client'
 import { checkEtcdOptions, type EtcdOptions } from './etcd/options'
 import { changedAt, hasValue, noneChangedAfter, only, put, remove, under } from './etcd/requests'
@@ -16,6 +16,9 @@ const POLL_MS = 1000
 export const RETRY_MS = 200
 /** A node and etcd may be starting together, on a machine that is busy with that. */
 export const START_PATIENCE_MS = 10_000
+
+/** Hears of a failure each time that it is tried again. */
+export type OnProblem = (error: unknown) => void
 
 interface Reading {
   map: ClusterMap
@@ -33,8 +36,8 @@ export class Registry {
   readonly #follower = new Routine(() => this.#poll())
   #latest: Reading | undefined
   #onChange: (() => void) | undefined
+  #onProblem: OnProblem | undefined
   #isWatching = false
-  #problem: string | undefined
 
   constructor(options: EtcdOptions) {
     const checked = checkEtcdOptions(options)
@@ -45,11 +48,6 @@ export class Registry {
   /** The newest that has been read. It is another object only if something has changed. */
   get map(): ClusterMap {
     return this.#reading.map
-  }
-
-  /** Why the map is not being kept current, if it is not. */
-  get problem(): string | undefined {
-    return this.#problem
   }
 
   get #reading(): Reading {
@@ -78,7 +76,7 @@ export class Registry {
   }
 
   /** Keeps `map` current from now on. Rejects if it cannot be read within some seconds. */
-  async follow(onChange: () => void): Promise<void> {
+  async follow(onChange: () => void, onProblem?: OnProblem): Promise<void> {
     const deadline = performance.now() + START_PATIENCE_MS
     for (; ; await sleep(RETRY_MS)) {
       try {
@@ -89,6 +87,7 @@ export class Registry {
       }
     }
     this.#onChange = onChange
+    this.#onProblem = onProblem
     this.#follower.wake()
   }
 
@@ -136,7 +135,7 @@ export class Registry {
   }
 
   close(): void {
-    this.#onChange = undefined
+    this.#onChange = this.#onProblem = undefined
     void this.#follower.stop()
     this.etcd.close()
   }
@@ -166,11 +165,10 @@ export class Registry {
   async #poll(): Promise<number> {
     try {
       await this.read()
-      this.#problem = undefined
       if (!this.#isWatching) void this.#watch()
       return POLL_MS
     } catch (error) {
-      this.#problem = messageOf(error)
+      this.#onProblem?.(error)
       return RETRY_MS
     }
   }
@@ -185,7 +183,7 @@ export class Registry {
         this.#follower.wake()
       })
     } catch (error) {
-      this.#problem = messageOf(error)
+      this.#onProblem?.(error)
     }
     this.#isWatching = false
     if (wasInPlace) this.#follower.wake()

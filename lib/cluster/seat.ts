@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { VarveError } from '../errors'
 import { ReplyError } from '../server/errors'
 import type { Shard } from '../server/router'
@@ -7,11 +6,12 @@ import { Backup, type Following } from './backup/backup'
 import type { Context } from './context'
 import { delayOf } from './election'
 import { holdsCopy, majorityOf, primaryOf, type Region, type Standing } from './map'
+import { pause } from './pause'
 import type { Caller } from './peers/peers'
 import { type Abdication, Primary } from './primary/primary'
 import { clusterDown, shortly } from './refusals'
 import { positionOf, withNewTerm } from './replica/epochs'
-import { type AnyReplica, Replica } from './replica/replica'
+import type { Replica } from './replica/replica'
 
 const POLL_MS = 50
 const RETRY_MS = 500
@@ -29,16 +29,13 @@ interface Task {
   run(signal: AbortSignal): Promise<unknown>
 }
 
-const pause = (ms: number, signal: AbortSignal) =>
-  sleep(ms, undefined, { signal }).catch(() => undefined)
-
 const untilAborted = (signal: AbortSignal) =>
   new Promise((resolve) => (signal.aborted ? resolve(0) : (signal.onabort = resolve)))
 
 /** A node's part in one region: primary, backup, candidate or none, one after another. */
 export class Seat {
   readonly id: number
-  readonly replica: AnyReplica
+  readonly replica: Replica
   primary: Primary | undefined
   backup: Backup | undefined
   readonly #context: Context
@@ -54,7 +51,7 @@ export class Seat {
 
   constructor(
     id: number,
-    replica: AnyReplica,
+    replica: Replica,
     context: Context,
     publish: (standing: Standing) => void,
   ) {
@@ -143,7 +140,12 @@ export class Seat {
         ? { name: `lead ${term}`, run: (signal) => this.#lead(region, signal) }
         : { name: `yield ${term}`, run: () => this.#yield(region) }
     }
-    if (!primary) return { name: `stand ${term}`, run: (signal) => this.#stand(term, signal) }
+    if (!primary) {
+      // The last change of a primary may reach etcd after its lease has ended.
+      const isInSync = region.inSync.includes(name)
+      const run = (signal: AbortSignal) => this.#stand(term, isInSync, signal)
+      return { name: `stand ${term} ${isInSync ? 'in' : 'out of'} sync`, run }
+    }
     // That is an earlier lease of its own, which is about to end.
     if (primary.name === name) return { name: 'wait', run: untilAborted }
     if (holdsCopy(region, name)) {
@@ -178,22 +180,20 @@ export class Seat {
 
   async #takeOffice(region: Region): Promise<Primary> {
     const { replica } = this
-    const { counts, store, settings } = this.#context
+    const { counts, store } = this.#context
     const { term, primary, inSync } = region
     const isLastResort = term === this.#lastResortTerm
-    const isBlank = replica.condition === 'absent' || (settings.volatile && !replica.isWhole)
-    if (isLastResort && isBlank && inSync.length === 1) await replica.create()
-    await replica.measure()
-    const wasOpen = replica.stores !== undefined
-    const { strings } = await replica.open()
+    if (isLastResort && replica.condition === 'absent' && inSync.length === 1)
+      await replica.create()
+    const { stores, replayedBytes } = await replica.recover()
     if (!primary || !(replica.isWhole || isLastResort))
       throw new Error(`The replica ${replica.path} may lack writes, and cannot lead.`)
-    await strings.sync()
+    await stores.strings.sync()
     await replica.record({ epochs: withNewTerm(replica, term), isWhole: true })
     counts.promotions++
-    if (!wasOpen && replica instanceof Replica) counts.replayedBytes += replica.end.tailBytes
-    const stores = await openStores(replica.path, store)
-    return new Primary(this.#context, replica, stores, region, primary.lease)
+    counts.replayedBytes += replayedBytes
+    const handles = await openStores(replica.path, store)
+    return new Primary(this.#context, replica, handles, region, primary.lease)
   }
 
   /** Tells etcd that it has ceased to lead. */
@@ -209,12 +209,10 @@ export class Seat {
     await this.backup.run(signal).finally(() => (this.backup = undefined))
   }
 
-  async #stand(term: number, signal: AbortSignal): Promise<void> {
-    const { name, registry, membership, settings } = this.#context
+  async #stand(term: number, isInSync: boolean, signal: AbortSignal): Promise<void> {
+    const { name, registry, membership } = this.#context
     const { replica } = this
-    // An empty region is to be expected after a loss, and an earlier state of it is not.
-    if (settings.volatile && !this.#region.inSync.includes(name)) await replica.remove()
-    await replica.measure()
+    await replica.takeStock(isInSync)
     const { condition, isWhole } = replica
     const candidate = { name, condition, isWhole, position: positionOf(replica) }
     if (!isWhole) this.#publish({ ...candidate.position, after: term })
@@ -234,7 +232,7 @@ export class Seat {
         ...region,
         term: term + 1,
         primary: { node: name, lease },
-        inSync: term === 0 || (settings.volatile && !isWhole) ? [name] : region.inSync,
+        inSync: term === 0 || condition === 'absent' ? [name] : region.inSync,
       })
     }
   }

@@ -1,8 +1,9 @@
 /** The two keyspaces of a store that is served. */
 import { Handle } from '../database/handle'
 import { KEYSPACE_NAMES } from '../database/keyspace-options'
-import { type Database, type Keyspace, open, type OpenOptions, VarveError, type View } from '../index'
+import { type Database, type Keyspace, open, type OpenOptions, type View } from '../index'
 import { FORMAT, FORMAT_KEY } from './data/layout'
+import { laterFormat } from './errors'
 
 /** Holds all that is not a string. Strings are in the default keyspace, just as they are. */
 export const COLLECTIONS = 'varve.collections'
@@ -31,12 +32,9 @@ export async function openStores(path: string, options: OpenOptions): Promise<St
       ...Object.fromEntries(shared),
       ...BYTES,
     })
-    const format = String((await collections.get(Buffer.from(FORMAT_KEY))) ?? FORMAT)
-    if (format === String(FORMAT)) return { strings, collections }
-    throw new VarveError(
-      'VARVE_UNSUPPORTED',
-      `${path} was served in format ${format}, and this Varve knows only ${FORMAT}. Upgrade it.`,
-    )
+    const format = Number(String((await collections.get(Buffer.from(FORMAT_KEY))) ?? FORMAT))
+    if (format !== FORMAT) throw laterFormat(`What is served from ${path}`, format, FORMAT)
+    return { strings, collections }
   } catch (error) {
     await strings.close().catch(() => undefined)
     throw error

@@ -87,7 +87,11 @@ test('the map is followed through compaction, a restart and silent connections',
   const proxy = await Proxy.start(etcd.port)
   const follower = openRegistry(`http://${LOOPBACK}:${proxy.port}`)
   const terms: number[] = []
-  await follower.follow(() => terms.push(follower.map.regions[0].term))
+  let problem = ''
+  await follower.follow(
+    () => terms.push(follower.map.regions[0].term),
+    (error) => (problem = String(error)),
+  )
   const reached = (term: number) => expect.poll(() => terms.at(-1), PATIENTLY).toBe(term)
 
   // Polling alone would take ten seconds.
@@ -104,8 +108,9 @@ test('the map is followed through compaction, a restart and silent connections',
   await openAdmin(etcd.url).kv.compact({ revision: registry.map.regions[0].revision })
   await reached(12)
 
+  problem = ''
   await etcd.stop('SIGKILL')
-  await expect.poll(() => follower.problem, PATIENTLY).toMatch(/cannot be reached/)
+  await expect.poll(() => problem, PATIENTLY).toMatch(/cannot be reached/)
   await etcd.start()
   await raiseTerm(registry)
   await reached(13)

@@ -207,3 +207,12 @@ test('a long run of GETs is answered in order, be its keys cold, large, absent o
   const values = rows.map(([, value]) => value)
   expect(await wire.pipeline(...gets, ...gets)).toEqual([...values, ...values])
 })
+
+test("the store's options apply to hashes and streams too", async () => {
+  const server = await startServer({ store: { history: { retain: Infinity } } })
+  const wire = await server.connect()
+  for (const value of ['old', 'new']) await wire.call(`HSET row field ${value}`)
+  const collections = await (await openAt(server.path)).keyspace(COLLECTIONS)
+  const versions = [...collections.versions({ key: 'm0003rowfield' })]
+  expect(versions).toMatchObject([{ value: 'new' }, { value: 'old' }])
+})

@@ -1,16 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from '../context'
 import type { LiveNode } from '../map'
+import { pause } from '../pause'
 import { type Link, LinkError } from '../peers/link'
 import type { Lane } from '../peers/messages'
-import { type AnyReplica, Replica } from '../replica/replica'
+import type { Replica } from '../replica/replica'
+import { NeedsCopy, type Sink } from '../replica/sink'
 import { Attempt } from './attempt'
-import { catchUp, copyRows } from './catch-up'
-import { FileReceiver } from './file-receiver'
 import { Intake } from './intake'
-import { Mirror } from './mirror'
 import { Relay } from './relay'
-import { NeedsCopy, type Sink } from './sink'
 
 const REDIAL_MS = 50
 const RETRY_MS = 1000
@@ -27,12 +24,12 @@ export class Backup {
   /** When it last lost the primary, or nothing while it has it. */
   unlinkedAt: number | undefined
   readonly #context: Context
-  readonly #replica: AnyReplica
+  readonly #replica: Replica
   readonly #following: Following
   #needsCopy = false
   #current: { intake: Intake; sink: Sink; attempt: Attempt } | undefined
 
-  constructor(context: Context, replica: AnyReplica, following: Following) {
+  constructor(context: Context, replica: Replica, following: Following) {
     this.#context = context
     this.#replica = replica
     this.#following = following
@@ -60,7 +57,7 @@ export class Backup {
         await this.#replica.distrust(error)
         delayMs = RETRY_MS
       }
-      await sleep(delayMs, undefined, { signal }).catch(() => undefined)
+      await pause(delayMs, signal)
     }
   }
 
@@ -81,11 +78,12 @@ export class Backup {
     const welcome = await link.receive('welcome')
     this.unlinkedAt = undefined
     void attempt.finally(() => (this.unlinkedAt = performance.now()))
-    const dialForFiles = () => this.#dial('files', signal)
-    const meeting = { context: this.#context, welcome, needsCopy: this.#needsCopy, dialForFiles }
-    const { sink, wholeAt } = await (replica instanceof Replica
-      ? catchUp(replica, meeting)
-      : copyRows(replica, meeting))
+    const { sink, wholeAt, keepUp } = await replica.catchUp({
+      welcome,
+      needsCopy: this.#needsCopy,
+      signal,
+      dialForFiles: () => this.#dial('files', signal),
+    })
     this.#needsCopy = false
     link.send({ type: 'start', seq: sink.seq })
     const intake = new Intake({
@@ -99,7 +97,7 @@ export class Backup {
       fail: attempt.fail,
     })
     this.#current = { intake, sink, attempt }
-    const shipping = sink instanceof Mirror && this.#receiveTables(sink, signal).catch(attempt.fail)
+    const keepingUp = keepUp?.().catch(attempt.fail)
     const closing = attempt.finally(() => intake.close())
     try {
       for (;;) {
@@ -111,26 +109,7 @@ export class Backup {
       attempt.fail(error)
     }
     this.#current = undefined
-    await Promise.all([closing, shipping])
-    if (replica instanceof Replica) replica.heldSeq = sink.seq
-  }
-
-  /** A table that fails to arrive or to verify is no reason to stop taking the log. */
-  async #receiveTables(mirror: Mirror, signal: AbortSignal): Promise<void> {
-    const { path, storeId } = this.#replica
-    while (!signal.aborted) {
-      let link: Link | undefined
-      try {
-        link = await this.#dial('files', signal)
-        await new FileReceiver(link, path, storeId, this.#context.counts).follow(mirror)
-      } catch (error) {
-        link?.close()
-        const isDamage = (error as NodeJS.ErrnoException).code === 'VARVE_CORRUPTION'
-        if (isDamage) this.#context.report(error)
-        else if (!(error instanceof LinkError)) throw error
-      }
-      await sleep(RETRY_MS, undefined, { signal }).catch(() => undefined)
-    }
+    await Promise.all([closing, keepingUp])
   }
 
   async #dial(lane: Lane, signal: AbortSignal, name?: string): Promise<Link> {

@@ -3,8 +3,8 @@ import { checkPiece } from '../../bridge/replica'
 import { Deferred } from '../../deferred'
 import type { Link } from '../peers/link'
 import type { Received } from '../peers/messages'
+import type { Sink } from '../replica/sink'
 import type { Relay } from './relay'
-import type { Sink } from './sink'
 import { Slabs } from './slabs'
 
 export interface IntakeParts {

@@ -1,7 +1,10 @@
 /** What nodes say to one another. A message may have a body of bytes as well. */
 import type { Epoch } from '../replica/epochs'
 
-/** Raised when a node could no longer understand an earlier one. */
+/**
+ * Rises with any message, lane or format of log and files that an older Varve would misread. A
+ * caller names the latest that it knows, and the challenge names the one that both are to speak.
+ */
 export const PROTOCOL = 1
 
 /** Each has a connection of its own, so that no table is in the way of the log. */

@@ -2,6 +2,8 @@ import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto'
 import { connect } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { type ConnectionOptions, connect as connectSecurely } from 'node:tls'
+import { laterFormat } from '../../server/errors'
+import { array, bulk } from '../../server/protocol/replies'
 import type { Address } from '../map'
 import { Link, type Traffic } from './link'
 import { PROTOCOL, type Purpose } from './messages'
@@ -38,14 +40,13 @@ export class Peers {
     const link = new Link(this.traffic, (onread) => {
       const options = { ...this.#tls, host, port, onread }
       const socket = (this.#tls ? connectSecurely(options) : connect(options)).setNoDelay()
-      const words = ['VARVE.PEER', this.#name, ours].map((word) => `$${word.length}\r\n${word}\r\n`)
-      socket.write(`*${words.length}\r\n${words.join('')}`)
+      socket.write(array(['VARVE.PEER', this.#name, ours, `${PROTOCOL}`].map(bulk)))
       return socket.on('close', () => signal.removeEventListener('abort', close))
     })
     signal.addEventListener('abort', close)
     try {
       const { protocol, nonce, proof } = await link.receive('challenge')
-      if (protocol !== PROTOCOL) throw new Error(`The node ${name} is of another release.`)
+      if (protocol !== PROTOCOL) throw laterFormat(`What ${name} sends`, protocol, PROTOCOL)
       const parties = [this.#name, ours, name, nonce]
       if (!this.#proves(proof, ['accept', ...parties]))
         throw new Error(`What answers at ${host}:${port} is not the node ${name} of this cluster.`)
@@ -59,7 +60,10 @@ export class Peers {
     return link
   }
 
-  /** `args` are those of VARVE.PEER. Nothing if the caller is no node of the cluster. */
+  /**
+   * `args` are those of VARVE.PEER: a name, a nonce, and a protocol, which cannot be older than this
+   * one. Nothing if the caller is no node of the cluster.
+   */
   async accept(socket: Duplex, args: readonly Buffer[]): Promise<Caller | undefined> {
     const [name = '', theirs = ''] = args.map(String)
     const link = new Link(this.traffic, () => socket)

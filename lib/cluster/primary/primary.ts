@@ -1,22 +1,18 @@
 import { Tap } from '../../database/tap'
 import { Deferred } from '../../deferred'
-import { VarveError } from '../../errors'
 import type { Shard } from '../../server/router'
 import { handleOf, type Stores } from '../../server/stores'
 import { type Context, maxLagOf } from '../context'
 import type { Region, RegionState } from '../map'
 import { type Link, LinkError } from '../peers/link'
 import type { Caller } from '../peers/peers'
-import { clusterDown, noReplicas, outOfMemory, shortly, uncertain } from '../refusals'
-import type { AnyReplica } from '../replica/replica'
-import { FileSender } from './file-sender'
+import { clusterDown, noReplicas, shortly, uncertain } from '../refusals'
+import type { Replica } from '../replica/replica'
 import { Gate } from './gate'
 import { type Follower, Roster } from './roster'
-import { sendRows } from './row-sender'
 import { Streams } from './streams'
 
 const TICK_MS = 50
-const BETWEEN_COMPACTIONS_MS = 1000
 
 /** Commands are held for at most this long while a successor catches up, and then not for the next. */
 const HANDOVER_MS = 500
@@ -27,8 +23,6 @@ export interface Abdication {
   successor?: RegionState['primary']
   failure?: unknown
 }
-
-const isFull = (error: unknown) => error instanceof VarveError && error.code === 'VARVE_NO_SPACE'
 
 /** Leads a region for one term. */
 export class Primary implements Shard {
@@ -41,7 +35,7 @@ export class Primary implements Shard {
   /** Has it hand over to any backup that is in sync. */
   isRetiring = false
   readonly #context: Context
-  readonly #replica: AnyReplica
+  readonly #replica: Replica
   readonly #lease: string
   readonly #gate: Gate
   readonly #streams: Streams
@@ -56,16 +50,9 @@ export class Primary implements Shard {
   #isProposing = false
   #handover: { to: Follower; since: number } | undefined
   #noHandoverUntil = 0
-  #noCompactionUntil = 0
   #hasEnded = false
 
-  constructor(
-    context: Context,
-    replica: AnyReplica,
-    stores: Stores,
-    region: Region,
-    lease: string,
-  ) {
+  constructor(context: Context, replica: Replica, stores: Stores, region: Region, lease: string) {
     const { name, registry, settings } = context
     this.#context = context
     this.#replica = replica
@@ -101,7 +88,8 @@ export class Primary implements Shard {
 
   confirm(written: Promise<unknown> | undefined): Promise<unknown> | undefined {
     const stored = written?.catch((failure: unknown) => {
-      if (this.#context.settings.volatile && isFull(failure)) throw this.#outOfMemory()
+      const refusal = this.#replica.refusalFor(failure)
+      if (refusal) throw refusal
       this.end({ failure })
       throw uncertain('the primary could not store it.')
     })
@@ -127,11 +115,10 @@ export class Primary implements Shard {
     this.#links.set(link, name)
     try {
       if (lane === 'log') return await this.#feed(caller)
-      if (this.#context.settings.volatile) return await sendRows(link, this.stores)
       const follower = this.roster.follower(name)
       const mayInstall = (seq: number) =>
         Math.min(follower.ackedSeq, this.roster.committedSeq) >= seq
-      await new FileSender(link, handleOf(this.stores), this.#replica.path, mayInstall).run()
+      await this.#replica.sendFiles(link, this.stores, mayInstall)
     } finally {
       this.#links.delete(link)
     }
@@ -145,18 +132,6 @@ export class Primary implements Shard {
     this.#gate.refuse(0, () => uncertain('its node has ceased to be the primary.'))
     for (const link of this.#links.keys()) link.close()
     this.ended.resolve(this.stores.strings.close().then(() => abdication))
-  }
-
-  /** What has been deleted or has expired counts until it is merged away. */
-  #outOfMemory(): Error {
-    const { strings, collections } = this.stores
-    if (this.roster.now >= this.#noCompactionUntil) {
-      this.#noCompactionUntil = Infinity
-      void Promise.allSettled([strings.compact(), collections.compact()]).then(
-        () => (this.#noCompactionUntil = this.roster.now + BETWEEN_COMPACTIONS_MS),
-      )
-    }
-    return outOfMemory(this.#region.id)
   }
 
   get #isAsync(): boolean {

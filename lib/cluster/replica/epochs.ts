@@ -9,8 +9,8 @@ export interface Epoch {
 
 export interface Lineage {
   /** Oldest first. The last few may lie beyond the end of a backup's log. */
-  epochs: readonly Epoch[]
-  seq: number
+  readonly epochs: readonly Epoch[]
+  readonly seq: number
 }
 
 /** A replica that has missed more terms than this is copied afresh. */

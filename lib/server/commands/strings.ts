@@ -3,7 +3,14 @@ import { ReplyError, syntaxError, wrongArity } from '../errors'
 import type { Request } from '../protocol/parser'
 import { array, bulk, bulkOrNil, flag, integer, nil, OK } from '../protocol/replies'
 import { parseAmount, parseExpiry, TIME_UNITS, word } from './arguments'
-import { type Arguments, type Definitions, type KeyPositions, ONLY_KEYS, reading, writing } from './command'
+import {
+  type Arguments,
+  type Definitions,
+  type KeyPositions,
+  ONLY_KEYS,
+  reading,
+  writing,
+} from './command'
 
 const KEYS_AND_VALUES: KeyPositions = [1, -1, 2]
 

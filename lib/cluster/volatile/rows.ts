@@ -1,14 +1,16 @@
+/** Copies a volatile store, which has no files to send. */
 import { BatchBuffer } from '../../bridge/batch-buffer'
 import { END_OF_KEYS } from '../../compaction/geometry'
 import { RawView } from '../../database/raw'
 import { KiB } from '../../limits'
 import type { Stores } from '../../server/stores'
 import type { Link } from '../peers/link'
+import { commitEntries } from '../replica/builder'
 
 const PAGE_BYTES = 256 * KiB
 
 /**
- * Sends all that a volatile store has, while it is being written. The pages are of different
+ * Sends all that the store has, while it is being written. The pages are of different
  * moments, and the log from before the first makes them one state.
  */
 export async function sendRows(link: Link, stores: Stores): Promise<void> {
@@ -29,4 +31,14 @@ export async function sendRows(link: Link, stores: Stores): Promise<void> {
   await link.receive('next')
   link.send({ type: 'start', seq: stores.strings.seq })
   await link.receive()
+}
+
+/** Gives the write of the sender's from which the pages and its log are one state. */
+export async function receiveRows(link: Link, stores: Stores): Promise<number> {
+  for (;;) {
+    link.send({ type: 'next', withWholeLog: true })
+    const received = await link.receive('rows', 'start')
+    if (received.type === 'start') return received.seq
+    if (received.body.length > 0) await commitEntries(stores, [received.body])
+  }
 }

@@ -1,7 +1,7 @@
 import { constants } from 'node:fs'
 import { PAGE_BYTES, pageAligned } from '../../bridge/replica'
 import { MiB } from '../../limits'
-import { replaceFile } from '../replica/files'
+import { replaceFile } from './files'
 
 const MAX_KEPT_BYTES = 160 * MiB
 

@@ -8,7 +8,7 @@ import { KiB } from '../../limits'
 export const MANIFEST = 'varve.manifest'
 export const SEGMENT_HEADER_BYTES = 40
 
-const STAGED = '.staged'
+export const STAGED = '.staged'
 
 /** Covers the checksum of a table's summary, which has a digest of all its blocks. */
 const PRINTED_BYTES = 8 * KiB

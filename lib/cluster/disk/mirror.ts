@@ -3,8 +3,8 @@ import { join } from 'node:path'
 import type { Frame } from '../../bridge/frames'
 import { segmentHeaderFor } from '../../bridge/replica'
 import type { LogEnd, LogPiece } from '../../bridge/types'
-import { ifMissing, SEGMENT_HEADER_BYTES, segmentName, syncPath } from '../replica/files'
-import { NeedsCopy, type Sink } from './sink'
+import { NeedsCopy, type Sink } from '../replica/sink'
+import { ifMissing, SEGMENT_HEADER_BYTES, segmentName, syncPath } from './files'
 
 function writeAll(descriptor: number, bytes: Buffer, offset: number): void {
   for (let done = 0; done < bytes.length;)

@@ -6,14 +6,7 @@ import type { Still } from '../../bridge/types'
 import type { Handle } from '../../database/handle'
 import { type Link, LinkError } from '../peers/link'
 import type { OfferedFile } from '../peers/messages'
-import {
-  MANIFEST,
-  printOf,
-  readAt,
-  SEGMENT_HEADER_BYTES,
-  segmentNumber,
-  withFile,
-} from '../replica/files'
+import { MANIFEST, printOf, readAt, SEGMENT_HEADER_BYTES, segmentNumber, withFile } from './files'
 
 /** A table that is merged away within this time is never sent. */
 const POLL_MS = 500
@@ -29,7 +22,7 @@ export class FileSender {
   #offered = { names: new Set<string>(), manifest: Buffer.alloc(0) as Buffer, lastSegment: 0 }
   #manifestStamp = ''
 
-  /** `mayInstall` says whether the backup has the log up to there, and it is committed. */
+  /** `mayInstall` is as for `Replica.sendFiles`. */
   constructor(link: Link, handle: Handle, directory: string, mayInstall: (seq: number) => boolean) {
     this.#link = link
     this.#handle = handle

@@ -2,7 +2,7 @@ import { copyFile, readdir, rename, rm, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { LogEnd } from '../../bridge/types'
 import { MiB } from '../../limits'
-import { SEGMENT_HEADER_BYTES, segmentNumber, syncPath, withFile, writeAt } from './files'
+import { SEGMENT_HEADER_BYTES, segmentNumber, STAGED, syncPath, withFile, writeAt } from './files'
 
 /**
  * Takes all after `end` out of the log of a closed store, and makes the rest durable. It goes from
@@ -32,9 +32,9 @@ async function zeroFrom(path: string, offset: number): Promise<void> {
   if (size <= offset) return
   // A backup may share it.
   if (nlink > 1) {
-    await copyFile(path, `${path}.staged`)
-    await syncPath(`${path}.staged`)
-    await rename(`${path}.staged`, path)
+    await copyFile(path, path + STAGED)
+    await syncPath(path + STAGED)
+    await rename(path + STAGED, path)
   }
   const zeros = Buffer.alloc(Math.min(MiB, size - offset))
   await withFile(path, 'r+', async (file) => {

@@ -10,6 +10,8 @@ import { checkFile } from '../../bridge/replica'
 import type { Counts } from '../context'
 import type { Link } from '../peers/link'
 import type { OfferedFile, Received } from '../peers/messages'
+import { NeedsCopy } from '../replica/sink'
+import { Dock } from './dock'
 import {
   isDataFile,
   isDisposable,
@@ -18,10 +20,8 @@ import {
   replaceFile,
   segmentNumber,
   syncPath,
-} from '../replica/files'
-import { Dock } from './dock'
+} from './files'
 import type { Mirror } from './mirror'
-import { NeedsCopy } from './sink'
 
 /** Brings a directory to states of the primary's files. Each takes effect whole, or not at all. */
 export class FileReceiver {
