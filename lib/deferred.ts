@@ -8,6 +8,9 @@ export class Deferred<T = void> {
   })
 }
 
+/** For an outcome that is of no interest. */
+export const ignore = (): void => undefined
+
 /** A promise rejected with whatever was thrown, for methods too hot to be `async`. */
 export function rejected(error: unknown): Promise<never> {
   // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- passed on as thrown

@@ -6,16 +6,14 @@ export { type ErrorCode, VarveError } from './errors'
 export { type PrometheusOptions, toPrometheus } from './metrics'
 
 export type {
-  Checkpoint,
   Compression,
-  Estimate,
   IoEngine,
   IoMode,
   MergeOperator,
   PointIndex,
-  Problem,
   WarmCache,
-} from './bridge/types'
+} from './bridge/option-types'
+export type { Checkpoint, Estimate, Problem } from './bridge/types'
 export type { CustomEncoding, KeyEncoding, OrderedKey, ValueEncoding } from './codec'
 export type { Overdue } from './compaction/duty-watch'
 export type { PolicyName } from './compaction/policies/by-name'

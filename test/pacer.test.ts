@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import type { JobReport } from '../dist/bridge/types'
+import type { JobReport } from '../dist/bridge/tree-types'
 import { Pacer } from '../dist/compaction/pacer'
 import { KiB, MiB } from './support/stores'
 

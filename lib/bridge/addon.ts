@@ -1,26 +1,19 @@
 /** The addon's interface. native/binding/ is the other half. */
 import type { ErrorCode, VarveError } from '../errors'
+import type { EngineOptions, KeyspaceRequest, OpenRequest } from './option-types'
+import type { Garbage, KeyRange, NativeStep, Slice, SliceRef, TreeNews } from './tree-types'
 import type {
   Checkpoint,
-  EngineOptions,
   EngineStats,
   ErasureStanding,
   Estimate,
-  Garbage,
   Guard,
   Instant,
-  KeyRange,
-  KeyspaceRequest,
   LogEnd,
   LogPiece,
   NativeRepair,
-  NativeStep,
-  OpenRequest,
   Problem,
-  Slice,
-  SliceRef,
   Still,
-  TreeNews,
   VersionsRequest,
 } from './types'
 

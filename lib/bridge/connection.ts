@@ -44,7 +44,7 @@ export class Connection {
         const call = this.tickets.take(ticket)
         call?.caller?.completed(ticket)
         call?.completion(error, result)
-        this.release()
+        this.#release()
       },
       treeChanged: (session) => this.treeListeners.get(session)?.(),
       committed: (session) => {
@@ -59,7 +59,7 @@ export class Connection {
 
   /** For a call that has just been made with `tickets.next`. Returns that. */
   expect(completion: Completion, caller?: Caller): number {
-    this.hold()
+    this.#hold()
     return this.tickets.add({ completion, caller })
   }
 
@@ -71,11 +71,17 @@ export class Connection {
     })
   }
 
-  hold(): void {
+  /** Keeps the process alive until `promise` settles. */
+  holding<T>(promise: Promise<T>): Promise<T> {
+    this.#hold()
+    return promise.finally(() => this.#release())
+  }
+
+  #hold(): void {
     if (this.#holds++ === 0) this.calls.keepAlive(true)
   }
 
-  release(): void {
+  #release(): void {
     if (--this.#holds === 0) this.calls.keepAlive(false)
   }
 }

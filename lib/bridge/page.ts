@@ -1,5 +1,6 @@
 /** Unpacks the rows of a range, which native/engine/scan.h describes. */
 import type { VarveError } from '../errors'
+import type { Reply } from './addon'
 import { Cutter } from './cutter'
 import { type RawBuffer, readInt } from './text'
 
@@ -34,8 +35,14 @@ const TRAILER_BYTES = 12
 const AT_END = 1
 const IS_ASCII = 2
 
-/** The result owes nothing to `packed`, which may be reused at once. */
-export function unpackPage(packed: RawBuffer, size: number, request: PageForm): Page {
+/** The result owes nothing to `shared`, which may be reused at once. */
+export function pageOf(shared: RawBuffer, reply: Reply, request: PageForm): Page {
+  return typeof reply === 'number'
+    ? unpackPage(shared, reply, request)
+    : unpackPage(reply as RawBuffer, reply.length, request)
+}
+
+function unpackPage(packed: RawBuffer, size: number, request: PageForm): Page {
   const trailerAt = size - TRAILER_BYTES
   const lastKeyAt = trailerAt - readInt(packed, trailerAt)
   const rows = readInt(packed, trailerAt + 4)

@@ -1,5 +1,5 @@
 import type { Encoded } from '../codec'
-import type { Deferred } from '../deferred'
+import { ignore } from '../deferred'
 import { MAX_KEY_BYTES } from '../limits'
 import {
   BLOCK,
@@ -11,71 +11,55 @@ import {
   TRY,
   WOULD_BLOCK,
 } from './addon'
-import { type Caller, type Completion, Connection, settling } from './connection'
-import { unpackHoldings } from './holdings'
+import { Channel } from './channel'
+import { type Completion, Connection, settling } from './connection'
+import { FeedCalls } from './feed-calls'
+import { HistoryCalls } from './history-calls'
 import { type Answer, KeyList, unpackValues } from './many'
-import { type Page, type PageForm, type PageRequest, unpackPage } from './page'
+import type { EngineOptions, KeyspaceRequest, OpenRequest } from './option-types'
+import { type Page, pageOf, type PageRequest } from './page'
 import { type RawBuffer, readBytes, readText, roomFor, writeEncoded } from './text'
-import type {
-  Cleaning,
-  EngineOptions,
-  Holding,
-  EngineStats,
-  ErasureStanding,
-  Estimate,
-  Garbage,
-  Guard,
-  Instant,
-  KeyRange,
-  KeyspaceRequest,
-  LogPiece,
-  NativeRepair,
-  NativeStep,
-  OpenRequest,
-  Problem,
-  Slice,
-  SliceRef,
-  Still,
-  TreeNews,
-  VersionsRequest,
-} from './types'
+import { TransactionCalls } from './transaction-calls'
+import { TreeCalls } from './tree-calls'
+import type { KeyRange } from './tree-types'
+import type { EngineStats, Estimate, Guard, Still } from './types'
 
-/** What a lookup makes of a value: a string, a Buffer, or just the news that there is one. */
-export type Form = 'text' | 'bytes' | 'presence'
+/**
+ * What a lookup makes of a value: a string from UTF-8, one with a character for each byte, a Buffer,
+ * or just the news that there is one.
+ */
+export type Form = 'text' | 'latin1' | 'bytes' | 'presence'
 
 export type Stored = string | Buffer | undefined
 
 export type Chore = 'sync' | 'flush' | 'resume' | 'tidy' | 'refresh'
 
-const AS_STORED: PageForm = {
-  rowsLeft: Infinity,
-  textKeys: false,
-  textValues: false,
-  counts: false,
+function stringOf(bytes: RawBuffer, size: number, form: Form): string {
+  if (form === 'text') return readText(bytes, 0, size)
+  return form === 'latin1' ? bytes.latin1Slice(0, size) : ''
 }
 
-const nothing = (): void => undefined
-
-/** This thread's use of one keyspace: the addon's calls, with their buffers and tickets managed. */
-export class Session implements Caller {
+/**
+ * This thread's use of one keyspace: the addon's calls, with their buffers and tickets managed. It
+ * has the reads, the commits and the store's own calls, and its parts have the rest.
+ */
+export class Session {
   static readonly #open = new Map<number, Session>()
   static #keyList: KeyList | undefined
 
   /** Those that never change. */
   readonly options: Omit<EngineOptions, 'policy'>
+  readonly feed: FeedCalls
+  readonly history: HistoryCalls
+  readonly transactions: TransactionCalls
+  readonly tree: TreeCalls
   readonly #connection = Connection.get()
   readonly #calls: Calls = this.#connection.calls
   readonly #shared: RawBuffer = this.#connection.shared
   readonly #id: number
   readonly #tickets = this.#connection.tickets
-  /** The tickets that are too slow to wait for, until they are cancelled. */
-  readonly #cancellable = new Set<number>()
-  readonly #commitListeners = new Set<() => void>()
-  #onCompletion: (() => void)[] = []
-
-  #callsUnderWay = 0
+  readonly #channel: Channel
   #willSubmit = false
-  #closed = false
 
   /** `use` gets the session, which may be one that is open already, before it can close. */
   static open<T>(path: string, request: OpenRequest, use: (session: Session) => T): Promise<T> {
@@ -90,27 +74,6 @@ export class Session implements Caller {
     return Session.#withId(Connection.get().calls.open(path, request, BLOCK))
   }
 
-  static destroy(path: string): Promise<void> {
-    const connection = Connection.get()
-    return connection.run((ticket) => connection.calls.destroy(path, ticket), nothing)
-  }
-
-  static verifyClosed(path: string): Promise<Problem[]> {
-    const connection = Connection.get()
-    return connection.run(
-      (ticket) => connection.calls.verifyClosed(path, ticket),
-      (problems) => problems as Problem[],
-    )
-  }
-
-  static repair(path: string): Promise<NativeRepair> {
-    const connection = Connection.get()
-    return connection.run(
-      (ticket) => connection.calls.repair(path, ticket),
-      (outcome) => outcome as NativeRepair,
-    )
-  }
-
   static descriptorLimit(): number {
     const limit = Connection.get().calls.descriptorLimit()
     return limit < 0 ? Infinity : limit
@@ -123,7 +86,11 @@ export class Session implements Caller {
   private constructor(id: number) {
     this.#id = id
     this.options = this.#calls.engineOptions(id)
-    this.#connection.commitListeners.set(id, this.#commitListeners)
+    this.#channel = new Channel(id)
+    this.feed = new FeedCalls(this.#channel)
+    this.history = new HistoryCalls(this.#channel)
+    this.transactions = new TransactionCalls(this.#channel)
+    this.tree = new TreeCalls(this.#channel)
     Session.#open.set(id, this)
   }
 
@@ -136,15 +103,6 @@ export class Session implements Caller {
   get(key: Encoded, snapshot: number, form: Form): Stored | Promise<Stored> {
     const reply = this.#lookUp(this.#tickets.next, snapshot, this.#writeKey(key), form)
     return reply === WOULD_BLOCK ? this.#awaitValue(form) : this.#stored(reply, form)
-  }
-
-  /** Gives a character for each byte, and makes no Buffer. A promise tells only when to ask again. */
-  getLatin1(key: Encoded, snapshot: number, mayBlock: boolean): string | undefined | Promise<void> {
-    const mode = mayBlock ? BLOCK : this.#tickets.next
-    const reply = this.#calls.get(this.#id, mode, snapshot, this.#writeKey(key))
-    if (typeof reply !== 'number') return (reply as RawBuffer).latin1Slice(0, reply.length)
-    if (reply === WOULD_BLOCK) return this.#awaitRead(nothing)
-    return reply === MISSING ? undefined : this.#shared.latin1Slice(0, reply)
   }
 
   /** Answers what is in memory or, with `mayBlock`, what can be read. */
@@ -176,14 +134,14 @@ export class Session implements Caller {
   }
 
   readPageSync(request: PageRequest, snapshot: number): Page {
-    return this.#page(this.#readPage(BLOCK, request, snapshot), request)
+    return pageOf(this.#shared, this.#readPage(BLOCK, request, snapshot), request)
   }
 
   readPage(request: PageRequest, snapshot: number): Page | Promise<Page> {
     const reply = this.#readPage(TRY, request, snapshot)
-    if (reply !== WOULD_BLOCK) return this.#page(reply, request)
+    if (reply !== WOULD_BLOCK) return pageOf(this.#shared, reply, request)
     this.#readPage(this.#tickets.next, request, snapshot)
-    return this.#awaitRead((later) => this.#page(later as Reply, request))
+    return this.#awaitRead((later) => pageOf(this.#shared, later as Reply, request))
   }
 
   takeSnapshot(): number {
@@ -194,114 +152,12 @@ export class Session implements Caller {
     return this.#calls.snapshotPoint(this.#id, snapshot)
   }
 
-  snapshotAt({ seq, time }: { seq: number; time: number }): number {
-    return this.#calls.snapshotAt(this.#id, seq, time)
-  }
-
-  stage(snapshot: number, entries: Buffer): number {
-    return this.#calls.stage(this.#id, snapshot, entries)
-  }
-
   estimate({ lower, upper }: KeyRange): Estimate {
     return this.#calls.estimate(this.#id, lower, upper)
   }
 
   releaseSnapshot(snapshot: number): void {
-    // The id may be another session's by now.
-    if (!this.#closed) this.#calls.releaseSnapshot(this.#id, snapshot)
-  }
-
-  // The past, and what has a deadline.
-
-  snapshotAsOf(instant: Instant): number {
-    return this.#calls.snapshotAsOf(this.#id, instant)
-  }
-
-  snapshotOver(from: Instant | undefined, to: Instant): number {
-    return this.#calls.snapshotOver(this.#id, from, to)
-  }
-
-  readVersionsSync(snapshot: number, request: VersionsRequest): Page {
-    return this.#page(this.#calls.readVersions(this.#id, BLOCK, snapshot, request), AS_STORED)
-  }
-
-  readVersions(snapshot: number, request: VersionsRequest): Promise<Page> {
-    return this.#run(
-      (ticket) => this.#calls.readVersions(this.#id, ticket, snapshot, request),
-      (reply) => this.#page(reply as Reply, AS_STORED),
-    )
-  }
-
-  startGathering({ lower, upper }: KeyRange): number {
-    return this.#calls.startGathering(this.#id, lower, upper)
-  }
-
-  hasGathered(snapshot: number): boolean {
-    return this.#calls.hasGathered(this.#id, snapshot)
-  }
-
-  startDuties(): number {
-    return this.#calls.startDuties(this.#id)
-  }
-
-  erasureStanding(): ErasureStanding {
-    return this.#calls.erasureStanding(this.#id)
-  }
-
-  /**
-   * Calls `listener` once, at the next commit of any thread, without keeping the process alive.
-   * Gives the last sequence number until then.
-   */
-  onNextCommit(listener: () => void): number {
-    const once = () => this.#commitListeners.delete(once) && listener()
-    this.#commitListeners.add(once)
-    return this.#calls.watchCommits(this.#id)
-  }
-
-  // The feed.
-
-  openFeed(since: number): number {
-    return this.#calls.openFeed(this.#id, since)
-  }
-
-  readFeed(feed: number, since: number, durable: boolean): Promise<LogPiece> {
-    return this.#run(
-      (ticket) => this.#calls.readFeed(this.#id, ticket, feed, since, durable),
-      (piece) => piece as LogPiece,
-    )
-  }
-
-  /** For what has only just been written, synced or not. */
-  readFeedSync(feed: number, since: number): LogPiece {
-    return this.#calls.readFeed(this.#id, BLOCK, feed, since, false)
-  }
-
-  takeStill(withWholeLog: boolean): Promise<Still> {
-    return this.#run(
-      (ticket) => this.#calls.takeStill(this.#id, ticket, withWholeLog),
-      (still) => still as Still,
-    )
-  }
-
-  releaseStill(still: number): void {
-    if (!this.#closed) this.#calls.releaseStill(this.#id, still)
-  }
-
-  /** Has the close write nothing, so that the end of the log can still be taken back. */
-  abandon(): void {
-    this.#calls.abandon(this.#id)
-  }
-
-  closeFeed(feed: number): void {
-    if (!this.#closed) this.#calls.closeFeed(this.#id, feed)
-  }
-
-  /** Resolves `woken` once there is a write after `seq`. Whoever gives up may resolve it too. */
-  async waitForCommit(seq: number, woken: Deferred): Promise<void> {
-    if (this.#calls.watchCommits(this.#id) > seq) return
-    this.#commitListeners.add(woken.resolve)
-    await this.holding(woken.promise)
-    this.#commitListeners.delete(woken.resolve)
+    if (!this.#channel.isClosed) this.#calls.releaseSnapshot(this.#id, snapshot)
   }
 
   // Writes. A commit gives the generation of the store.
@@ -320,7 +176,7 @@ export class Session implements Caller {
    * Commits on another thread, and returns the ticket. `entries` must be kept until it completes.
    */
   startCommit(entries: Buffer, completion: Completion): number {
-    return this.#start(
+    return this.#channel.start(
       (ticket) => this.#calls.commit(this.#id, ticket, entries, entries.length),
       completion,
     )
@@ -332,19 +188,7 @@ export class Session implements Caller {
 
   /** The same on another thread. `entries` and `guard` must be kept until it completes. */
   startCommitIf(entries: Buffer, guard: Guard, completion: Completion): number {
-    return this.#start((ticket) => this.commitIf(ticket, entries, guard), completion)
-  }
-
-  claim(claim: number, reads: Buffer, writes: Buffer, leaseMs: number): number {
-    return this.#calls.claim(this.#id, claim, reads, writes, leaseMs)
-  }
-
-  isClaimFirst(claim: number, mayBlock: boolean): boolean {
-    return this.#calls.isClaimFirst(this.#id, mayBlock ? BLOCK : TRY, claim)
-  }
-
-  releaseClaim(claim: number): void {
-    if (!this.#closed) this.#calls.releaseClaim(this.#id, claim)
+    return this.#channel.start((ticket) => this.commitIf(ticket, entries, guard), completion)
   }
 
   doSync(chore: Chore): void {
@@ -352,88 +196,21 @@ export class Session implements Caller {
   }
 
   start(chore: Chore, completion: Completion): void {
-    this.#start((ticket) => this.#calls[chore](this.#id, ticket), completion)
+    this.#channel.start((ticket) => this.#calls[chore](this.#id, ticket), completion)
   }
 
   do(chore: Chore): Promise<void> {
-    return new Promise((resolve, reject) => this.start(chore, settling(resolve, reject, nothing)))
+    return new Promise((resolve, reject) => this.start(chore, settling(resolve, reject, ignore)))
   }
 
   /** Blocks until `ticket` has completed. */
   finish(ticket: number): void {
-    this.#calls.finish(this.#id, ticket)
-  }
-
-  // The tree.
-
-  watchTree(listener: () => void): void {
-    this.#connection.treeListeners.set(this.#id, listener)
-  }
-
-  readTree(): TreeNews {
-    return this.#calls.readTree(this.#id)
-  }
-
-  describeTree(): (KeyRange & { slices: Slice[] })[][] {
-    return this.#calls.describeTree(this.#id)
-  }
-
-  treeGeneration(): number {
-    return this.#calls.treeGeneration(this.#id)
-  }
-
-  waitForChange(generation: number, ms: number): number {
-    return this.#calls.waitForChange(this.#id, generation, ms)
-  }
-
-  tableReads(slices: readonly SliceRef[]): number {
-    return this.#calls.tableReads(this.#id, slices)
-  }
-
-  landmarks(slice: SliceRef): string[] {
-    return this.#calls.landmarks(this.#id, slice)
-  }
-
-  unflushedGarbage(isThorough: boolean): Garbage[] {
-    return this.#calls.unflushedGarbage(this.#id, isThorough)
-  }
-
-  noteIdle(): void {
-    this.#calls.noteIdle(this.#id)
-  }
-
-  nextExpiries(): { entries: number; history: number } {
-    return this.#calls.nextExpiries(this.#id)
-  }
-
-  readHoldings(): Holding[] {
-    return unpackHoldings(this.#calls.readHoldings(this.#id))
-  }
-
-  submitCleaning({ first, last, compress }: Cleaning): boolean {
-    return this.#calls.submitCleaning(this.#id, first, last, compress)
-  }
-
-  garbageBySlice(): { slice: number; garbage: Garbage }[] {
-    return this.#calls.garbageBySlice(this.#id)
-  }
-
-  becomePlanner(policy: string): void {
-    this.#calls.becomePlanner(this.#id, policy)
-  }
-
-  setPolicy(policy: string): void {
-    this.#calls.setPolicy(this.#id, policy)
-  }
-
-  submitPlan(steps: readonly NativeStep[], state: string | undefined, retainAt: number): boolean {
-    return this.#calls.submitPlan(this.#id, steps, state, retainAt)
+    this.#channel.finish(ticket)
   }
 
   /** Keeps the process alive until `promise` settles. */
   holding<T>(promise: Promise<T>): Promise<T> {
-    this.#connection.hold()
-    return promise.finally(() => this.#connection.release())
+    return this.#connection.holding(promise)
   }
 
   // The store.
@@ -445,7 +222,7 @@ export class Session implements Caller {
     creates: boolean,
     use: (session: Session) => T,
   ): Promise<T> {
-    return this.#run(
+    return this.#channel.run(
       (ticket) => this.#calls.openKeyspace(this.#id, ticket, name, request, creates),
       (id) => use(Session.#withId(id as number)),
     )
@@ -456,7 +233,7 @@ export class Session implements Caller {
   }
 
   dropKeyspace(name: string): Promise<boolean> {
-    return this.#run((ticket) => this.#calls.dropKeyspace(this.#id, ticket, name), Boolean)
+    return this.#channel.run((ticket) => this.#calls.dropKeyspace(this.#id, ticket, name), Boolean)
   }
 
   keyspaceNames(): string[] {
@@ -479,88 +256,67 @@ export class Session implements Caller {
     return this.#calls.stats(this.#id)
   }
 
+  takeStill(withWholeLog: boolean): Promise<Still> {
+    return this.#channel.run(
+      (ticket) => this.#calls.takeStill(this.#id, ticket, withWholeLog),
+      (still) => still as Still,
+    )
+  }
+
+  releaseStill(still: number): void {
+    if (!this.#channel.isClosed) this.#calls.releaseStill(this.#id, still)
+  }
+
+  /** Has the close write nothing, so that the end of the log can still be taken back. */
+  abandon(): void {
+    this.#calls.abandon(this.#id)
+  }
+
   /** These return the ticket, which must complete or be cancelled before the session closes. */
   startVerify(completion: Completion): number {
-    return this.#startCancellable((ticket) => this.#calls.verify(this.#id, ticket), completion)
+    return this.#channel.startCancellable(
+      (ticket) => this.#calls.verify(this.#id, ticket),
+      completion,
+    )
   }
 
   startCheckpoint(path: string, links: boolean, verifies: boolean, completion: Completion): number {
-    return this.#startCancellable(
+    return this.#channel.startCancellable(
       (ticket) => this.#calls.checkpoint(this.#id, ticket, path, links, verifies),
       completion,
     )
   }
 
   cancel(ticket: number): void {
-    if (this.#cancellable.delete(ticket)) this.#calls.cancel(this.#id, ticket)
+    this.#channel.cancel(ticket)
   }
 
   get busy(): boolean {
-    return this.#callsUnderWay > 0
+    return this.#channel.busy
   }
 
-  /** Resolves once every call that is under way now has completed, but for those to be cancelled. */
-  async catchUp(): Promise<void> {
-    const earlier = this.#ownTickets().filter((ticket) => !this.#cancellable.has(ticket))
-    while (earlier.length > 0) {
-      await new Promise<void>((resolve) => this.#onCompletion.push(resolve))
-      while (earlier.length > 0 && !this.#tickets.has(earlier.at(-1) ?? 0)) earlier.pop()
-    }
+  /** Resolves once the calls that are under way now have completed, but for those to be cancelled. */
+  catchUp(): Promise<void> {
+    return this.#channel.catchUp()
   }
 
   /** Requires that it is not busy. */
   close(): Promise<void> {
     this.#forget()
-    return this.#connection.run((ticket) => this.#calls.close(this.#id, ticket), nothing)
+    return this.#connection.run((ticket) => this.#calls.close(this.#id, ticket), ignore)
   }
 
   closeSync(): void {
-    while (this.busy) {
-      for (const ticket of this.#ownTickets()) if (this.#tickets.has(ticket)) this.finish(ticket)
-    }
+    this.#channel.finishAll()
     this.#forget()
     this.#calls.close(this.#id, BLOCK)
   }
 
   #forget(): void {
-    this.#closed = true
+    this.#channel.isClosed = true
     this.#connection.treeListeners.delete(this.#id)
     this.#connection.commitListeners.delete(this.#id)
     Session.#open.delete(this.#id)
-  }
-
-  /** For the connection. */
-  completed(ticket: number): void {
-    this.#callsUnderWay--
-    if (this.#cancellable.size > 0) this.#cancellable.delete(ticket)
-    if (this.#onCompletion.length === 0) return
-    for (const resolve of this.#onCompletion) resolve()
-    this.#onCompletion = []
-  }
-
-  #ownTickets(): number[] {
-    const own = this.#tickets.entries().filter(([, { caller }]) => caller === this)
-    return own.map(([ticket]) => ticket).sort((a, b) => a - b)
-  }
-
-  #start(call: (ticket: Mode) => void, completion: Completion): number {
-    call(this.#tickets.next)
-    return this.#expect(completion)
-  }
-
-  #run<T>(call: (ticket: Mode) => void, finish: (result: unknown) => T): Promise<T> {
-    return new Promise((resolve, reject) => this.#start(call, settling(resolve, reject, finish)))
-  }
-
-  #startCancellable(call: (ticket: Mode) => void, completion: Completion): number {
-    const ticket = this.#start(call, completion)
-    this.#cancellable.add(ticket)
-    return ticket
-  }
-
-  #expect(completion: Completion): number {
-    this.#callsUnderWay++
-    return this.#connection.expect(completion, this)
   }
 
   #awaitValue(form: Form): Promise<Stored> {
@@ -573,10 +329,10 @@ export class Session implements Caller {
       this.#willSubmit = true
       void Promise.resolve().then(() => {
         this.#willSubmit = false
-        if (!this.#closed) this.#calls.submitReads(this.#id)
+        if (!this.#channel.isClosed) this.#calls.submitReads(this.#id)
       })
     }
-    return new Promise((resolve, reject) => this.#expect(settling(resolve, reject, finish)))
+    return new Promise((resolve, reject) => this.#channel.expect(settling(resolve, reject, finish)))
   }
 
   #getListed(
@@ -603,18 +359,17 @@ export class Session implements Caller {
 
   #lookUp(mode: Mode, snapshot: number, keySize: number, form: Form): Reply | string {
     if (form === 'text') return this.#calls.getText(this.#id, mode, snapshot, keySize)
-    return form === 'bytes'
-      ? this.#calls.get(this.#id, mode, snapshot, keySize)
-      : this.#calls.has(this.#id, mode, snapshot, keySize)
+    return form === 'presence'
+      ? this.#calls.has(this.#id, mode, snapshot, keySize)
+      : this.#calls.get(this.#id, mode, snapshot, keySize)
   }
 
   #stored(reply: Reply | string, form: Form): Stored {
     if (typeof reply === 'string') return reply
     if (typeof reply !== 'number')
-      return form === 'text' ? readText(reply as RawBuffer, 0, reply.length) : reply
+      return form === 'bytes' ? reply : stringOf(reply as RawBuffer, reply.length, form)
     if (reply === MISSING) return undefined
-    if (form === 'text') return readText(this.#shared, 0, reply)
-    return form === 'bytes' ? readBytes(this.#shared, reply) : ''
+    return form === 'bytes' ? readBytes(this.#shared, reply) : stringOf(this.#shared, reply, form)
   }
 
   #readPage(mode: Mode, request: PageRequest, snapshot: number): Reply {
@@ -632,11 +387,5 @@ export class Session implements Caller {
       request.maxRows,
       request.maxBytes,
     )
-  }
-
-  #page(reply: Reply, request: PageForm): Page {
-    return typeof reply === 'number'
-      ? unpackPage(this.#shared, reply, request)
-      : unpackPage(reply as RawBuffer, reply.length, request)
   }
 }

@@ -1,5 +1,5 @@
 /** Which part of the log to clean next. Nothing here has a state or an effect. */
-import type { Holding } from '../bridge/types'
+import type { Holding } from '../bridge/tree-types'
 
 /**
  * How much garbage a busy store may have in its log, for each live byte. Under uniform overwrites

@@ -1,5 +1,5 @@
 import type { Session } from '../bridge/session'
-import type { Holding, TreeNews } from '../bridge/types'
+import type { Holding, TreeNews } from '../bridge/tree-types'
 import { Backoff } from '../compaction/backoff'
 import { compressesPack } from '../compaction/compression'
 import { totalBytes } from '../compaction/geometry'
@@ -60,7 +60,7 @@ export class Cleaner {
     this.lag = 0
     if ((!news.hasLoggedValues && !this.#sweep) || !this.backoff.allows()) return false
     const { segmentBytes, largeBytes, compression } = this.#session.options
-    const holdings = this.#session.readHoldings()
+    const holdings = this.#session.tree.readHoldings()
     for (const holding of holdings) holding.isKept ||= this.#damaged.has(holding.firstSeq)
     const log = { holdings, tableBytes: totalBytes(view.levels), segmentBytes, largeBytes }
     if (news.isCleaning) {
@@ -75,7 +75,7 @@ export class Cleaner {
     const [first, last] = [chosen[0]?.firstSeq, chosen.at(-1)?.firstSeq]
     if (first === undefined || last === undefined) return false
     const compress = compressesPack(compression, chosen, view.now)
-    if (!this.#session.submitCleaning({ first, last, compress })) return true
+    if (!this.#session.tree.submitCleaning({ first, last, compress })) return true
     this.#asked = chosen.map(({ firstSeq }) => firstSeq)
     if (this.#sweep) this.#sweep.after = last
     return true

@@ -1,4 +1,5 @@
-import type { Compression, Holding } from '../bridge/types'
+import type { Compression } from '../bridge/option-types'
+import type { Holding } from '../bridge/tree-types'
 import { KiB } from '../limits'
 import { totalBytes } from './geometry'
 import type { MergeStep, Slice, TreeView } from './policy'

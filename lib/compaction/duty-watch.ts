@@ -30,19 +30,23 @@ export class DutyWatch {
   constructor(session: Session, onOverdue: (overdue: Overdue) => void) {
     this.#session = session
     this.#onOverdue = onOverdue
-    this.#reportedDeadline = session.erasureStanding().lastMissed
+    this.#reportedDeadline = session.history.erasureStanding().lastMissed
   }
 
   check(): void {
     if (this.#isStopped) return
-    const standing = this.#session.erasureStanding()
+    const standing = this.#session.history.erasureStanding()
     const { deadline, msLeft, lastMissed, leastWithin } = standing
     this.#report({ deadline: lastMissed, cause: 'delay' })
     if (msLeft < 0) this.#report({ deadline, cause: causeOf(standing) })
 
     // A commit starts a clock. While they go on, a look now and then costs less than one for each.
     const pollMs = leastWithin < Infinity && this.#hasNewCommits() ? leastWithin / 8 : Infinity
-    const ms = Math.min(this.#session.startDuties(), msLeft < 0 ? Infinity : msLeft + 1, pollMs)
+    const ms = Math.min(
+      this.#session.history.startDuties(),
+      msLeft < 0 ? Infinity : msLeft + 1,
+      pollMs,
+    )
     if (ms < FOREVER_MS / 2) this.#alarm.setIn(Math.max(ms, 0))
   }
 
@@ -69,7 +73,7 @@ export class DutyWatch {
     this.#checkedSeq = this.#session.visibleSeq()
     if (this.#checkedSeq !== seq) return true
     this.#awaitsCommit = true
-    return this.#session.onNextCommit(() => this.#awaitsCommit && this.#wake()) !== seq
+    return this.#session.feed.onNextCommit(() => this.#awaitsCommit && this.#wake()) !== seq
   }
 
   #report(overdue: Overdue): void {

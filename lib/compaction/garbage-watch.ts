@@ -33,7 +33,7 @@ export class GarbageWatch {
    */
   async flushIfWorthIt(isIdle: boolean): Promise<void> {
     const { tableBytes } = this.#session.options
-    const estimates = this.#session.unflushedGarbage(isIdle)
+    const estimates = this.#session.tree.unflushedGarbage(isIdle)
     if (!estimates.some((garbage) => isWorthReclaiming(garbage, tableBytes))) return
     this.delay.noteEarlyFlush()
     await this.#session.do('flush')
@@ -49,12 +49,12 @@ export class GarbageWatch {
     const seq = this.#session.visibleSeq()
     const isIdle = seq === this.#checkedSeq
     this.#checkedSeq = seq
-    if (isIdle) this.#session.noteIdle()
+    if (isIdle) this.#session.tree.noteIdle()
     else this.checkSoon()
     // A flush that fails is in the tree's reports, or else fails the next write.
     this.flushIfWorthIt(isIdle).catch(() => undefined)
 
-    const { entries, history } = this.#session.nextExpiries()
+    const { entries, history } = this.#session.tree.nextExpiries()
     // If this fails, the next record of the manifest lets the history go.
     if (history === 0)
       this.#session.do('tidy').then(

@@ -1,4 +1,4 @@
-import type { Garbage, JobReport } from '../bridge/types'
+import type { Garbage, JobReport } from '../bridge/tree-types'
 
 /** Merging for the sake of space may read this many bytes for each one that it frees. */
 const MAX_BYTES_READ_PER_BYTE_FREED = 5

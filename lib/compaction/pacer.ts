@@ -1,4 +1,4 @@
-import type { JobReport } from '../bridge/types'
+import type { JobReport } from '../bridge/tree-types'
 import { KiB } from '../limits'
 
 /** A backlog of up to this many memtables is a burst, and costs writers nothing. */

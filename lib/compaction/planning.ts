@@ -63,7 +63,7 @@ export class Planning {
 
   /** Blocks until the store changes, or for `ms`, and plans. */
   waitAndNotice(ms: number): void {
-    this.notice(this.#session.waitForChange(this.#generation, ms))
+    this.notice(this.#session.tree.waitForChange(this.#generation, ms))
   }
 
   readonly checkDuties = (): void => this.#duties?.check()

@@ -1,5 +1,5 @@
 /** The contract between the scheduler and a compaction policy. */
-import type { Garbage, KeyRange, Slice } from '../bridge/types'
+import type { Garbage, KeyRange, Slice } from '../bridge/tree-types'
 
 export type { Garbage, KeyRange, Slice }
 

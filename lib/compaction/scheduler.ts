@@ -1,5 +1,5 @@
 import type { Session } from '../bridge/session'
-import type { JobReport, TreeNews } from '../bridge/types'
+import type { JobReport, TreeNews } from '../bridge/tree-types'
 import { checkNumber } from '../checks'
 import { Cleaner } from '../cleaning/cleaner'
 import { Deferred } from '../deferred'
@@ -84,10 +84,10 @@ export class Scheduler {
       this.#run()
       listener.checkedGarbage?.()
     })
-    session.becomePlanner(policy.name)
-    this.#news = session.readTree()
+    session.tree.becomePlanner(policy.name)
+    this.#news = session.tree.readTree()
     this.#view = this.#mirror.advance(this.#news, policy.name, false)
-    session.watchTree(() => this.#run())
+    session.tree.watchTree(() => this.#run())
     this.#planAlarm.setIn(0)
     this.garbage.checkSoon()
   }
@@ -97,8 +97,8 @@ export class Scheduler {
     this.#policy = policy
     this.#retainAt = 0
     this.#backoff.succeed()
-    this.#session.becomePlanner(policy.name)
-    this.#session.setPolicy(policy.name)
+    this.#session.tree.becomePlanner(policy.name)
+    this.#session.tree.setPolicy(policy.name)
     this.retry()
   }
 
@@ -109,7 +109,7 @@ export class Scheduler {
 
   /** Plans if the tree has changed or a retry is due. */
   notice(): void {
-    if (this.#session.treeGeneration() !== this.#news.generation || this.isOverdue) this.#run()
+    if (this.#session.tree.treeGeneration() !== this.#news.generation || this.isOverdue) this.#run()
   }
 
   /** Resolves when nothing is running or due. */
@@ -181,7 +181,7 @@ export class Scheduler {
   }
 
   #catchUp(): void {
-    this.#news = this.#session.readTree()
+    this.#news = this.#session.tree.readTree()
     this.#view = this.#mirror.advance(this.#news, this.#policy.name, this.#isQuiet())
     const flush = this.#news.reports.findLast(({ kind }) => kind === 'flush')
     if (flush) this.#areFlushesFailing = flush.error !== undefined
@@ -271,7 +271,9 @@ export class Scheduler {
     const { steps, state, againIn, retainAt } = checkPlan(plan, {
       tableBytes: view.tableBytes,
       compresses: (step) =>
-        compresses(session.options.compression, view, step, (slices) => session.tableReads(slices)),
+        compresses(session.options.compression, view, step, (slices) =>
+          session.tree.tableReads(slices),
+        ),
     })
     if (againIn !== undefined) this.#planAlarm.setIn(againIn)
     const saved =
@@ -281,7 +283,7 @@ export class Scheduler {
     // Insisting would never end, if the same policy on another thread wanted otherwise.
     const changesRetention = retainAt !== this.#news.retainAt && retainAt !== this.#retainAt
     if (steps.length === 0 && saved === undefined && !changesRetention) return 'empty'
-    if (!session.submitPlan(steps, saved, retainAt)) return 'stale'
+    if (!session.tree.submitPlan(steps, saved, retainAt)) return 'stale'
     this.#retainAt = retainAt
     return 'accepted'
   }

@@ -1,5 +1,5 @@
 /** Checks the form of a plan and fills in its defaults. The core checks that it is safe. */
-import type { NativeMerge, NativeStep, SliceRef } from '../bridge/types'
+import type { NativeMerge, NativeStep, SliceRef } from '../bridge/tree-types'
 import {
   checkArray,
   checkBoolean,

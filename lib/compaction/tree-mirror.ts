@@ -1,5 +1,5 @@
 import type { Session } from '../bridge/session'
-import type { NodeNews, Splice, TreeNews } from '../bridge/types'
+import type { NodeNews, Splice, TreeNews } from '../bridge/tree-types'
 import { nodeOf, totalBytes } from './geometry'
 import { Ledger, type ReadKind } from './ledger'
 import { MixMeter } from './mix-meter'
@@ -109,7 +109,7 @@ export class TreeMirror {
   }
 
   #landmarksOf(slice: Slice): readonly string[] {
-    const keys = this.#landmarks.get(slice) ?? this.#session.landmarks(slice)
+    const keys = this.#landmarks.get(slice) ?? this.#session.tree.landmarks(slice)
     this.#landmarks.set(slice, keys)
     return keys
   }
@@ -121,7 +121,7 @@ export class TreeMirror {
     const lastsMs = GARBAGE_LASTS_MS_PER_SLICE * this.#ledger.slices.size
     if (last && !isQuiet && time - last.time < lastsMs) return last.bySlice
     const bySlice = new Map<Slice, Garbage>()
-    for (const { slice: id, garbage } of this.#session.garbageBySlice()) {
+    for (const { slice: id, garbage } of this.#session.tree.garbageBySlice()) {
       const slice = this.#ledger.slices.get(id)
       if (slice) bySlice.set(slice, garbage)
     }

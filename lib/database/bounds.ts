@@ -1,5 +1,5 @@
 import { roomFor } from '../bridge/text'
-import type { KeyRange } from '../bridge/types'
+import type { KeyRange } from '../bridge/tree-types'
 import type { Fields } from '../checks'
 import type { Encoded, KeyCodec } from '../codec'
 import { detached, isBytes, isDetached, loneSurrogate, prefixEnd, toBuffer } from '../codec/bytes'

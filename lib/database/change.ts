@@ -9,8 +9,8 @@ import {
   PURGE,
 } from '../bridge/batch-buffer'
 import { type LogEntry, readUint64 } from '../bridge/frames'
+import type { MergeOperator } from '../bridge/option-types'
 import { type RawBuffer, readBytes, readText } from '../bridge/text'
-import type { MergeOperator } from '../bridge/types'
 import type { Codec, Output } from '../codec'
 import type { Handle } from './handle'
 import { operatorName } from './merging'

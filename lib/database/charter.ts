@@ -1,5 +1,5 @@
 /** The options that a store remembers for a keyspace. */
-import type { Charter } from '../bridge/types'
+import type { Charter } from '../bridge/option-types'
 import { checkFields, checkInteger, type Fields } from '../checks'
 import { invalidArgument } from '../errors'
 import { FOREVER_MS } from '../limits'

@@ -171,7 +171,7 @@ export class Database<K = string, V = string> extends Keyspace<K, V> {
   stats(): Stats {
     this.#handle.checkOpen()
     const { session, writes } = this.#handle
-    return completeStats(session.stats(), writes.queuedBytes, session.erasureStanding())
+    return completeStats(session.stats(), writes.queuedBytes, session.history.erasureStanding())
   }
 
   on<E extends keyof StoreEvents>(event: E, listener: Listener<E>): this {

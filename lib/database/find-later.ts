@@ -23,7 +23,9 @@ export async function findLater<T>(handle: Handle, range: unknown, options: unkn
   settings.signal?.throwIfAborted()
   handle.checkOpen()
 
-  const pin = new Pin(handle, (session) => session.startGathering(settings.bounds.toKeyRange()))
+  const pin = new Pin(handle, (session) =>
+    session.history.startGathering(settings.bounds.toKeyRange()),
+  )
   const rows = new Range<unknown, T>(handle, given, 'both', () => pin)
   try {
     // Nothing merges for a read-only store.
@@ -42,7 +44,7 @@ async function waitForMerges(handle: Handle, pin: Pin, { signal }: RangeSettings
   const over = new Deferred()
   const end = { drop: () => over.resolve() }
   const deadline = new Alarm(end.drop)
-  const check = () => (handle.isClosed || session.hasGathered(pin.id)) && end.drop()
+  const check = () => (handle.isClosed || session.history.hasGathered(pin.id)) && end.drop()
   deadline.setIn(ms)
   pins.add(end)
   scheduler.watchers.add(check)

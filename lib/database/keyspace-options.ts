@@ -4,7 +4,7 @@ import type {
   MergeOperator,
   PointIndex,
   WarmCache,
-} from '../bridge/types'
+} from '../bridge/option-types'
 import { checkBoolean, checkChoice, checkFields, checkInteger, type Fields } from '../checks'
 import {
   type Codec,

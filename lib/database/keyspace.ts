@@ -154,7 +154,7 @@ export class Keyspace<K, V> extends View<K, V> implements Disposable, AsyncDispo
     const instant = checkWhen(when, 'The argument of asOf')
     return new Snapshot(
       this.#handle,
-      Pin.now(this.#handle, (session) => session.snapshotAsOf(instant)),
+      Pin.now(this.#handle, (session) => session.history.snapshotAsOf(instant)),
     )
   }
 
@@ -193,7 +193,7 @@ export class Keyspace<K, V> extends View<K, V> implements Disposable, AsyncDispo
   /** Its levels from the top, as a policy sees them. */
   tree(): { levels: Level[] } {
     this.#handle.checkOpen()
-    const levels = this.#handle.session.describeTree().map((described) => {
+    const levels = this.#handle.session.tree.describeTree().map((described) => {
       const nodes = described.map((node) => nodeOf(node, node.slices))
       return { nodes, bytes: totalBytes(nodes) }
     })

@@ -1,5 +1,5 @@
 /** Merge operands, as native/base/operands.h takes them. */
-import type { MergeOperator } from '../bridge/types'
+import type { MergeOperator } from '../bridge/option-types'
 import type { Codec, Encoded } from '../codec'
 import { describe, invalidArgument, type VarveError } from '../errors'
 

@@ -1,4 +1,5 @@
 import { rmdir } from 'node:fs/promises'
+import { destroyClosed } from '../bridge/closed-store'
 import { Session } from '../bridge/session'
 import type { KeyEncoding, KeyOf, ValueEncoding, ValueOf } from '../codec'
 import type { VarveError } from '../errors'
@@ -37,7 +38,7 @@ export function openSync<KE extends KeyEncoding = 'utf8', VE extends ValueEncodi
 /** Removes a closed store's files, and the directory if they were all that it had. */
 export async function destroy(path: string | URL): Promise<void> {
   const directory = checkPath(path)
-  await Session.destroy(directory)
+  await destroyClosed(directory)
   await rmdir(directory).catch(() => undefined)
 }
 

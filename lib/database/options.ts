@@ -1,6 +1,12 @@
 import { availableParallelism, totalmem } from 'node:os'
+import type {
+  EngineOptions,
+  IoEngine,
+  IoMode,
+  OpenRequest,
+  StoreRequest,
+} from '../bridge/option-types'
 import { Session } from '../bridge/session'
-import type { EngineOptions, IoEngine, IoMode, OpenRequest, StoreRequest } from '../bridge/types'
 import { checkFields, checkInteger, type Fields } from '../checks'
 import type { KeyEncoding, ValueEncoding } from '../codec'
 import { invalidArgument, type VarveError } from '../errors'

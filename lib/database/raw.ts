@@ -13,10 +13,11 @@ import {
 import { readUint64 } from '../bridge/frames'
 import { UNANSWERED } from '../bridge/many'
 import type { PageRequest } from '../bridge/page'
+import type { Form, Stored } from '../bridge/session'
 import type { RawBuffer } from '../bridge/text'
 import type { Encoded } from '../codec'
 import { END_OF_KEYS } from '../compaction/geometry'
-import { rejected } from '../deferred'
+import { ignore, rejected } from '../deferred'
 import { FOREVER_MS, KiB } from '../limits'
 import { Bounds, NO_BYTES } from './bounds'
 import type { Handle } from './handle'
@@ -70,8 +71,6 @@ const textOf = (bytes: Buffer, start = 0): string =>
 /** ASCII is the same in UTF-8, and so needs no Buffer. */
 const encoded = (text: string): Encoded =>
   text.length > KiB || NOT_ASCII.test(text) ? bytesOf(text) : text
-
-const ignore = (): void => undefined
 
 function rowOf(key: Buffer, stored: Buffer | string): Row {
   if (typeof stored === 'string') return { key: textOf(key), value: '', expiresAt: Infinity }
@@ -134,32 +133,21 @@ export class RawView {
   }
 
   get(key: string, mayBlock: boolean): string | undefined {
-    const { session, reads } = this.#handle
     const snapshot = this.#snapshot(mayBlock)
     const stored = encoded(key)
-    reads.noteGet(stored)
-    const value = session.getLatin1(stored, snapshot, mayBlock)
-    if (value instanceof Promise) throw new MustWait(value)
-    return value
+    this.#handle.reads.noteGet(stored)
+    return this.#lookUp(stored, snapshot, 'latin1', mayBlock) as string | undefined
   }
 
   has(key: string, mayBlock: boolean): boolean {
-    const { session } = this.#handle
-    const snapshot = this.#snapshot(mayBlock)
-    const found = mayBlock
-      ? session.getSync(encoded(key), snapshot, 'presence')
-      : session.get(encoded(key), snapshot, 'presence')
-    if (found instanceof Promise) throw new MustWait(found)
-    return found !== undefined
+    return this.#lookUp(encoded(key), this.#snapshot(mayBlock), 'presence', mayBlock) !== undefined
   }
 
   /** Brings keys into memory, all at once. A failure is left for their next read to meet. */
   async fetch(keys: readonly string[]): Promise<void> {
     const snapshot = this.#snapshot(false)
     const { session } = this.#handle
-    await Promise.allSettled(
-      keys.map(async (key) => session.getLatin1(encoded(key), snapshot, false)),
-    )
+    await Promise.allSettled(keys.map(async (key) => session.get(encoded(key), snapshot, 'latin1')))
   }
 
   /** It holds no snapshot, so it is for this turn of the event loop. */
@@ -216,6 +204,14 @@ export class RawView {
         })
       }
     }
+  }
+
+  #lookUp(key: Encoded, snapshot: number, form: Form, mayBlock: boolean): Stored {
+    const { session } = this.#handle
+    if (mayBlock) return session.getSync(key, snapshot, form)
+    const stored = session.get(key, snapshot, form)
+    if (stored instanceof Promise) throw new MustWait(stored)
+    return stored
   }
 
   #snapshot(mayBlock: boolean): number {

@@ -2,7 +2,7 @@ import { LATEST } from '../bridge/addon'
 import { type Answer, KeyList, UNANSWERED } from '../bridge/many'
 import type { Form, Session, Stored } from '../bridge/session'
 import type { Encoded } from '../codec'
-import { rejected } from '../deferred'
+import { ignore, rejected } from '../deferred'
 import { KiB } from '../limits'
 import { yieldPoint } from './yielder'
 
@@ -14,7 +14,6 @@ const POOR_ROUNDS = 4
 const GETS_BETWEEN_PROBES = 2047
 
 const resolved = Promise.resolve()
-const ignore = (): void => undefined
 
 type Finish = (stored: Stored) => unknown
 

@@ -1,5 +1,5 @@
 /** Finding damage, and salvaging what it has left. */
-import { Session } from '../bridge/session'
+import { repairClosed, verifyClosed } from '../bridge/closed-store'
 import type { NativeRepair, Problem } from '../bridge/types'
 import { prefixEnd } from '../codec/bytes'
 import { MAX_KEY_BYTES } from '../limits'
@@ -38,12 +38,12 @@ export interface RepairReport {
 
 /** Reads every file of a closed store, even one that will not open, and changes nothing. */
 export async function verify(path: string | URL): Promise<Verification> {
-  return verificationOf(await Session.verifyClosed(checkPath(path)))
+  return verificationOf(await verifyClosed(checkPath(path)))
 }
 
 /** Makes a damaged, closed store sound again. Damaged files are renamed, and never deleted. */
 export async function repair(path: string | URL): Promise<RepairReport> {
-  const outcome = await Session.repair(checkPath(path))
+  const outcome = await repairClosed(checkPath(path))
   return { ...outcome, suspect: outcome.suspect.map(toBounds) }
 }
 

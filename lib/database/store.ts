@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { Session } from '../bridge/session'
-import type { JobReport } from '../bridge/types'
+import type { JobReport } from '../bridge/tree-types'
 import type { Overdue } from '../compaction/duty-watch'
 import { Planning } from '../compaction/planning'
 import type { Policy } from '../compaction/policy'

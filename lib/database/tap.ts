@@ -12,7 +12,7 @@ export class Tap {
 
   constructor(handle: Handle, since: number) {
     this.#handle = handle
-    this.#id = handle.session.openFeed(since)
+    this.#id = handle.session.feed.openFeed(since)
     handle.pins.add(this)
   }
 
@@ -20,22 +20,22 @@ export class Tap {
   async read(since: number, durable = true): Promise<LogPiece> {
     this.#isReading = true
     try {
-      return await this.#handle.session.readFeed(this.#id, since, durable)
+      return await this.#handle.session.feed.readFeed(this.#id, since, durable)
     } finally {
       this.#isReading = false
-      if (this.isDropped) this.#handle.session.closeFeed(this.#id)
+      if (this.isDropped) this.#handle.session.feed.closeFeed(this.#id)
       else this.#handle.store.planning.checkGarbageSoon()
     }
   }
 
   /** The same, for what has only just been written, synced or not. It must not have been dropped. */
   readSync(since: number): LogPiece {
-    return this.#handle.session.readFeedSync(this.#id, since)
+    return this.#handle.session.feed.readFeedSync(this.#id, since)
   }
 
   /** Resolves once there is a write after `since`, or the tap is dropped. */
   wait(since: number): Promise<void> {
-    return this.#handle.session.waitForCommit(since, (this.#woken = new Deferred()))
+    return this.#handle.session.feed.waitForCommit(since, (this.#woken = new Deferred()))
   }
 
   drop(): void {
@@ -43,7 +43,7 @@ export class Tap {
     if (!pins.delete(this)) return
     this.isDropped = true
     this.#woken?.resolve()
-    if (!this.#isReading) session.closeFeed(this.#id)
+    if (!this.#isReading) session.feed.closeFeed(this.#id)
     store.planning.checkGarbageSoon()
   }
 }

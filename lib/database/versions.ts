@@ -66,7 +66,7 @@ export class Versions<K, V>
     this.#handle = handle
     this.#rest = bounds
     this.#rowsLeft = limit
-    this.#pin = Pin.now(handle, (session) => session.snapshotOver(from, to))
+    this.#pin = Pin.now(handle, (session) => session.history.snapshotOver(from, to))
     this.#hold = this.#pin.hold(this)
   }
 
@@ -74,7 +74,7 @@ export class Versions<K, V>
     this.#start()
     try {
       for (let request; (request = this.#request());)
-        yield* this.#take(this.#handle.session.readVersionsSync(this.#pin.id, request))
+        yield* this.#take(this.#handle.session.history.readVersionsSync(this.#pin.id, request))
     } finally {
       this.close()
     }
@@ -84,7 +84,7 @@ export class Versions<K, V>
     this.#start()
     try {
       for (let request; (request = this.#request());)
-        yield* this.#take(await this.#handle.session.readVersions(this.#pin.id, request))
+        yield* this.#take(await this.#handle.session.history.readVersions(this.#pin.id, request))
     } finally {
       this.close()
     }

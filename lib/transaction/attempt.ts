@@ -41,7 +41,7 @@ export class Attempt {
     handle.checkOpen()
     const source =
       this.#sources.get(handle) ??
-      new DraftSource(this, handle, handle.session.snapshotAt(this.#point))
+      new DraftSource(this, handle, handle.session.transactions.snapshotAt(this.#point))
     this.#sources.set(handle, source)
     return source
   }
@@ -134,7 +134,7 @@ class DraftSource implements Source {
     // A copy, since times to live must start again at the commit.
     const unstaged = Buffer.from(entries.subarray(this.#stagedBytes))
     const before = this.#hold
-    this.pin = new Pin(this.#handle, this.#handle.session.stage(this.pin.id, unstaged))
+    this.pin = new Pin(this.#handle, this.#handle.session.transactions.stage(this.pin.id, unstaged))
     this.#hold = this.pin.hold(this)
     this.#stagedBytes = entries.length
     before.release()

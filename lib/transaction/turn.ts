@@ -48,7 +48,7 @@ export class Turn {
   }
 
   end(): void {
-    if (this.claim !== 0) this.#handle.store.session.releaseClaim(this.claim)
+    if (this.claim !== 0) this.#handle.store.session.transactions.releaseClaim(this.claim)
     this.claim = 0
     clearTimeout(this.#timer)
     this.#letNextGo?.()
@@ -70,7 +70,7 @@ export class Turn {
   #claim({ reads, writes }: Attempt, ms: number): number {
     const leaseMs = Math.min(Math.max(Math.ceil(LEASE.attempts * ms), LEASE.leastMs), LEASE.mostMs)
     this.#handle.checkOpen()
-    this.claim = this.#handle.store.session.claim(
+    this.claim = this.#handle.store.session.transactions.claim(
       this.claim,
       reads.entries,
       writes.entries,
@@ -81,6 +81,6 @@ export class Turn {
 
   #isFirst(mayBlock: boolean): boolean {
     this.#handle.checkOpen()
-    return this.#handle.store.session.isClaimFirst(this.claim, mayBlock)
+    return this.#handle.store.session.transactions.isClaimFirst(this.claim, mayBlock)
   }
 }

@@ -1,4 +1,4 @@
-import type { NativeMerge, NativeStep } from '../../bridge/types'
+import type { NativeMerge, NativeStep } from '../../bridge/tree-types'
 import { messageOf } from '../../errors'
 import { ALL_KEYS, holds, hull, intersection, overlaps, slicesIn, totalBytes } from '../geometry'
 import { Ledger } from '../ledger'
