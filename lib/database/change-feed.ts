@@ -99,7 +99,7 @@ export class ChangeFeed<K, V> implements AsyncIterableIterator<Change<K, V>>, Di
 
   async *#generate(start: Pin | number): AsyncGenerator<Change<K, V>, undefined> {
     try {
-      if (this.#goesOn()) await this.#handle.writes.promiseInTurn(() => undefined)
+      if (this.#goesOn()) await this.#handle.writes.drain()
       let since = typeof start === 'number' ? start : yield* this.#contents(start)
       if (typeof start !== 'number' && this.#lastSeq !== Infinity) return
 

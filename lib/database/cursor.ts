@@ -14,11 +14,12 @@ export type OnRead = (bounds: Bounds) => void
 /**
  * Pages start small, for ranges that are given up after a few rows, and grow for those that go on.
  */
-const FIRST_PAGE_ROWS = 32
-const MAX_PAGE_ROWS = 1024
+export const FIRST_PAGE_ROWS = 32
+export const PAGE_GROWTH = 4
+export const MAX_PAGE_ROWS = 1024
+export const MAX_PAGE_BYTES = 64 * KiB
+
 const COUNTED_ROWS = 8192
-const GROWTH = 4
-const MAX_PAGE_BYTES = 64 * KiB
 
 /**
  * Fetches a range page by page. All its position is here: between pages the addon holds nothing
@@ -93,7 +94,7 @@ export class Cursor {
   load(): Promise<void> | undefined {
     const { session, writes } = this.#handle
     const epoch = this.#epoch
-    if (!this.#pin.isReady) return writes.promiseInTurn(() => undefined)
+    if (!this.#pin.isReady) return writes.drain()
     const page = session.readPage(this.#request(), this.#pin.id)
     if (!(page instanceof Promise)) return void this.#take(page)
     return page.then((loaded) => {
@@ -138,7 +139,7 @@ export class Cursor {
       rest = this.#reverse ? this.#whole.copy().below(lastKey) : this.#whole.copy().above(lastKey)
     }
     this.#moveTo(cells, rest, error)
-    this.#pageRows = Math.min(this.#pageRows * GROWTH, MAX_PAGE_ROWS)
+    this.#pageRows = Math.min(this.#pageRows * PAGE_GROWTH, MAX_PAGE_ROWS)
   }
 
   #moveTo(cells: Page['cells'], rest: Bounds | undefined, error: Error | undefined): void {

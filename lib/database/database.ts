@@ -1,9 +1,10 @@
 import type { Session } from '../bridge/session'
 import type { Checkpoint, Problem } from '../bridge/types'
-import { checkChoice, checkFields } from '../checks'
+import { checkFields } from '../checks'
 import type { KeyEncoding, KeyOf, ValueEncoding, ValueOf } from '../codec'
-import { describe, invalidArgument, type VarveError } from '../errors'
-import { Handle } from './handle'
+import { checkListener, type Listener, type StoreEvents } from './events'
+import type { Handle } from './handle'
+import { admit, admitSync, join, type Joining } from './joining'
 import { Keyspace } from './keyspace'
 import {
   checkName,
@@ -13,28 +14,15 @@ import {
   keyspaceSettings,
   optionalFlag,
 } from './keyspace-options'
-import { conflictOf } from './options'
 import { checkPath } from './path'
 import { type Verification, verificationOf } from './repair'
 import { completeStats, type Stats } from './stats'
-import type { StoreEvents } from './store'
 
 export interface CheckpointOptions {
   /** Whether files are shared by hard links where they can be. The default is true. */
   links?: boolean
   /** Whether all of it is read back before it takes effect. The default is true. */
   verify?: boolean
-}
-
-type Listener<E extends keyof StoreEvents> = (...args: StoreEvents[E]) => void
-
-const EVENTS = ['error', 'stall', 'compaction', 'overdue'] satisfies (keyof StoreEvents)[]
-
-function checkListener(event: unknown, listener: unknown): [string, () => void] {
-  const name = checkChoice(event, 'The event', EVENTS)
-  if (typeof listener !== 'function')
-    throw invalidArgument(`The listener must be a function, not ${describe(listener)}.`)
-  return [name, listener as () => void]
 }
 
 /** An open store, which is its own default keyspace. */
@@ -117,15 +105,13 @@ export class Database<K = string, V = string> extends Keyspace<K, V> {
     options?: KeyspaceOptions<KE, VE>,
   ): Promise<Keyspace<KeyOf<KE>, ValueOf<VE>>> {
     const settings = this.#settingsOf(name, options)
-    const { handle, conflict } = await this.#handle.session.openKeyspace(
+    const joining = await this.#handle.session.openKeyspace(
       name,
       settings.request,
       settings.creates ?? true,
       (session) => this.#join(session, name, settings),
     )
-    if (!conflict) return new Keyspace(handle)
-    await handle.close()
-    throw conflict
+    return new Keyspace(await admit(joining))
   }
 
   keyspaceSync<KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8'>(
@@ -138,10 +124,7 @@ export class Database<K = string, V = string> extends Keyspace<K, V> {
       settings.request,
       settings.creates ?? true,
     )
-    const { handle, conflict } = this.#join(session, name, settings)
-    if (!conflict) return new Keyspace(handle)
-    handle.closeSync()
-    throw conflict
+    return new Keyspace(admitSync(this.#join(session, name, settings)))
   }
 
   /** The names of all but the default keyspace, in order. */
@@ -202,17 +185,10 @@ export class Database<K = string, V = string> extends Keyspace<K, V> {
     return settings
   }
 
-  #join(
-    session: Session,
-    name: string,
-    settings: KeyspaceSettings,
-  ): { handle: Handle; conflict: VarveError | undefined } {
+  #join(session: Session, name: string, settings: KeyspaceSettings): Joining {
     // The store has closed while this opened, and its session waits for this call alone.
     if (this.#handle.isClosed && !this.#handle.store.has(session)) session.closeSync()
     this.#handle.checkOpen()
-    return {
-      handle: new Handle(session, settings, name, this.#handle),
-      conflict: conflictOf(settings.explicit, session.currentOptions()),
-    }
+    return join(session, settings, name, this.#handle)
   }
 }

@@ -30,7 +30,7 @@ export async function findLater<T>(handle: Handle, range: unknown, options: unkn
   try {
     // Nothing merges for a read-only store.
     if (!handle.session.options.readOnly && !settings.bounds.isEmpty && settings.limit > FEW_ROWS) {
-      await handle.writes.promiseInTurn(() => undefined)
+      await handle.writes.drain()
       await waitForMerges(handle, pin, settings, withinMs)
     }
     return await rows.toArrayAsync()

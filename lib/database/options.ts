@@ -9,9 +9,8 @@ import type {
 import { Session } from '../bridge/session'
 import { checkFields, checkInteger, type Fields } from '../checks'
 import type { KeyEncoding, ValueEncoding } from '../codec'
-import { invalidArgument, type VarveError } from '../errors'
-import { FOREVER_MS, DEFAULT_MEMORY, GiB, MiB, MIN_MEMORY, MIN_TUNED_BYTES } from '../limits'
-import { CHARTER_NAMES } from './charter'
+import { invalidArgument } from '../errors'
+import { DEFAULT_MEMORY, GiB, MiB, MIN_MEMORY, MIN_TUNED_BYTES } from '../limits'
 import { checkMs } from './expiry'
 import {
   explicitChoices,
@@ -89,6 +88,10 @@ const USERS_NAMES: Record<string, string> = {
   retain: 'changes.retain',
   history: 'history.retain',
   archiveDir: 'history.archiveDir',
+}
+
+export function usersNameOf(field: string): string {
+  return USERS_NAMES[field] ?? (field in TUNING_BOUNDS ? `tuning.${field}` : field)
 }
 
 function explicitOptions(given: Fields): Partial<StoreRequest> {
@@ -186,29 +189,4 @@ export function checkOptions(options: unknown = {}): Settings {
     },
     explicit: { ...keyspace.explicit, ...explicit },
   }
-}
-
-/** A store that the process has open keeps its options, and those of each keyspace. */
-export function conflictOf(
-  explicit: Partial<EngineOptions>,
-  actual: EngineOptions,
-): VarveError | undefined {
-  for (const [field, value] of Object.entries(explicit)) {
-    const inForce = actual[field as keyof EngineOptions]
-    // A reader changes nothing that the store remembers, so it may be given the writer's options.
-    if (value === inForce || (actual.readOnly && (CHARTER_NAMES as string[]).includes(field)))
-      continue
-    const name = USERS_NAMES[field] ?? (field in TUNING_BOUNDS ? `tuning.${field}` : field)
-    const shown = (amount: unknown) =>
-      Number(amount) >= FOREVER_MS
-        ? 'Infinity'
-        : !amount && field !== 'retain'
-          ? 'none'
-          : String(amount)
-    return invalidArgument(
-      `The option ${name} is ${shown(value)}, but this process has the store open with ` +
-        `${shown(inForce)}. Leave it out, or close the store first.`,
-    )
-  }
-  return undefined
 }

@@ -15,19 +15,18 @@ import { UNANSWERED } from '../bridge/many'
 import type { PageRequest } from '../bridge/page'
 import type { Form, Stored } from '../bridge/session'
 import type { RawBuffer } from '../bridge/text'
+import type { KeyRange } from '../bridge/tree-types'
 import type { Encoded } from '../codec'
 import { END_OF_KEYS } from '../compaction/geometry'
-import { ignore, rejected } from '../deferred'
+import { rejected } from '../deferred'
 import { FOREVER_MS, KiB } from '../limits'
 import { Bounds, NO_BYTES } from './bounds'
+import { FIRST_PAGE_ROWS, MAX_PAGE_BYTES, MAX_PAGE_ROWS, PAGE_GROWTH } from './cursor'
 import type { Handle } from './handle'
 import { type Source, View } from './view'
 
 /** From `lower`, and below `upper`, which may be END_OF_KEYS. */
-export interface Span {
-  readonly lower: string
-  readonly upper: string
-}
+export type Span = KeyRange
 
 export interface Row {
   readonly key: string
@@ -56,9 +55,6 @@ export class MustWait extends Error {
   }
 }
 
-const FIRST_PAGE_ROWS = 32
-const MAX_PAGE_ROWS = 1024
-const MAX_PAGE_BYTES = 64 * KiB
 const VALUE_AT = 2 * ATTRIBUTE_BYTES
 
 const NOT_ASCII = /[\x80-\uffff]/
@@ -158,7 +154,7 @@ export class RawView {
     const snapshot = this.#snapshot(mayBlock)
     const rest = new Bounds().from(bytesOf(lower))
     if (upper !== END_OF_KEYS) rest.below(bytesOf(upper))
-    for (let rows = Math.max(1, expected); !rest.isEmpty; rows *= 4) {
+    for (let rows = Math.max(1, expected); !rest.isEmpty; rows *= PAGE_GROWTH) {
       reads.noteSeek((reverse ? rest.upper : rest.lower) ?? NO_BYTES)
       const request: PageRequest = {
         lower: rest.lower,
@@ -220,7 +216,7 @@ export class RawView {
     this.#handle.checkOpen()
     source?.prepare()
     if (!(source ? source.pin.isReady : writes.tryDrain())) {
-      if (!mayBlock) throw new MustWait(writes.promiseInTurn(ignore))
+      if (!mayBlock) throw new MustWait(writes.drain())
       writes.drainSync()
     }
     return source ? source.pin.id : LATEST

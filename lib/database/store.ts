@@ -1,26 +1,13 @@
 import type { EventEmitter } from 'node:events'
 import type { Session } from '../bridge/session'
-import type { JobReport } from '../bridge/tree-types'
 import type { Overdue } from '../compaction/duty-watch'
 import { Planning } from '../compaction/planning'
 import type { Policy } from '../compaction/policy'
 import type { Scheduler } from '../compaction/scheduler'
 import { VarveError } from '../errors'
+import type { StoreEvents } from './events'
 import { Throttle } from './throttle'
 import { WriteQueue } from './write-queue'
-
-type Job = Pick<JobReport, 'kind' | 'readBytes' | 'writtenBytes' | 'bypassedBytes' | 'ms'>
-
-export interface StoreEvents {
-  /** A job or a policy has failed. Nothing is lost, and it will be tried again. */
-  error: [error: VarveError]
-  /** A writer was paced. */
-  stall: [stall: { ms: number }]
-  /** A flush, a merge, a cleaning or an archive has finished. The default keyspace is not named. */
-  compaction: [job: Job & { keyspace?: string }]
-  /** A deadline of `eraseWithin` has been missed. The erasure goes on as soon as it can. */
-  overdue: [overdue: Overdue]
-}
 
 export function storeClosed(): VarveError {
   return new VarveError('VARVE_CLOSED', 'The store is closed. Open it again to use it.')
@@ -88,7 +75,7 @@ export class Store {
     const members = this.#joined.get(session)?.members
     if (!members?.has(member)) return
     this.writes.gets.lookUp()
-    await this.writes.promiseInTurn(() => undefined)
+    await this.writes.drain()
     do {
       await session.catchUp()
       if (!members.has(member)) return

@@ -5,7 +5,7 @@ import type { Session } from '../bridge/session'
 import type { Guard } from '../bridge/types'
 import type { Encoded } from '../codec'
 import type { Planning } from '../compaction/planning'
-import { Deferred } from '../deferred'
+import { Deferred, ignore } from '../deferred'
 import { KiB } from '../limits'
 import { ReadQueue } from './read-queue'
 import { Syncer } from './syncer'
@@ -161,7 +161,12 @@ export class WriteQueue {
     return this.#ticket === undefined
   }
 
-  /** Blocks until earlier writes are committed. Their failures go to their own promises. */
+  /** Resolves once earlier writes are committed. Their failures go to their own promises. */
+  drain(): Promise<void> {
+    return this.promiseInTurn(ignore)
+  }
+
+  /** Blocks until then. */
   drainSync(): void {
     if (!this.tryDrain()) this.#finishWaiting()
   }

@@ -74,7 +74,7 @@ export async function transact<K, V, T>(
   const run = new Run(handle, work, options)
   try {
     for (;;) {
-      if (!writes.tryDrain()) await writes.promiseInTurn(() => undefined)
+      if (!writes.tryDrain()) await writes.drain()
       const start = now()
       const attempt = new Attempt(handle)
       try {
