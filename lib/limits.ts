@@ -7,6 +7,9 @@ export const GiB = 1024 * MiB
 /** Over a hundred thousand years. A sum of two is still exact. */
 export const FOREVER_MS = 2 ** 52 - 1
 
+/** The longest delay that a timer takes. */
+export const MAX_TIMER_MS = 2 ** 31 - 1
+
 export const MAX_KEY_BYTES = 65_535
 export const MAX_VALUE_BYTES = 256 * MiB
 

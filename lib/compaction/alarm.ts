@@ -1,7 +1,5 @@
 import { clearTimeout, setTimeout } from 'node:timers'
-
-/** The longest that a timer takes. */
-const MAX_DELAY_MS = 2 ** 31 - 1
+import { MAX_TIMER_MS } from '../limits'
 
 /** A timer that rings at the earliest time it was set for, and never keeps the process alive. */
 export class Alarm {
@@ -30,10 +28,10 @@ export class Alarm {
     this.#timer = setTimeout(
       () => {
         this.clear()
-        if (ms > MAX_DELAY_MS) this.setIn(ms - MAX_DELAY_MS)
+        if (ms > MAX_TIMER_MS) this.setIn(ms - MAX_TIMER_MS)
         else this.#ring()
       },
-      Math.min(ms, MAX_DELAY_MS),
+      Math.min(ms, MAX_TIMER_MS),
     ).unref()
   }
 

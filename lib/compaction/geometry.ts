@@ -53,6 +53,10 @@ export function nodeOf({ lower, upper }: KeyRange, slices: readonly Slice[]): Tr
   return { lower, upper, slices, runs, bytes: totalBytes(slices), entries }
 }
 
+export function levelOfNodes(nodes: readonly TreeNode[]): Level {
+  return { nodes, bytes: totalBytes(nodes) }
+}
+
 /** The index of the node that holds `key`. */
 export function indexAt({ nodes }: Pick<Level, 'nodes'>, key: string): number {
   let first = 0

@@ -85,8 +85,8 @@ export interface TreeView {
   landmarks(slice: Slice): readonly string[]
   /**
    * What merging each slice down would free: the data under its deletes, the values in the log that
-   * it replaces, and what has expired or been purged of it. Slices are left out if there is none that no snapshot
-   * needs. While writes go on it may be a millisecond old for every ten slices.
+   * it replaces, and what has expired or been purged of it. What a snapshot needs is left out. While
+   * writes go on it may be a millisecond old for every ten slices.
    */
   garbage(): ReadonlyMap<Slice, Garbage>
 }

@@ -37,10 +37,10 @@ export interface SchedulerListener {
 }
 
 /**
- * Runs a keyspace's policy on this thread whenever its tree changes: from the event loop, or from inside a
- * write or a read, so that a loop which never yields still compacts. Several threads may do so for
- * one keyspace, because the core takes a plan only for the tree it was made from. The default
- * keyspace's also sees to what all share: flushes, and cleaning the log.
+ * Runs a keyspace's policy on this thread whenever its tree changes: from the event loop, or from
+ * inside a write or a read, so that a loop which never yields still compacts. Several threads may
+ * do so for one keyspace, because the core takes a plan only for the tree it was made from. The
+ * default keyspace's also sees to what all share: flushes, and cleaning the log.
  */
 export class Scheduler {
   readonly garbage: GarbageWatch

@@ -11,7 +11,7 @@ import {
   type Fields,
 } from '../checks'
 import { invalidArgument } from '../errors'
-import { KiB, MAX_KEY_BYTES, MiB } from '../limits'
+import { KiB, MAX_KEY_BYTES, MAX_TIMER_MS, MiB } from '../limits'
 import { ALL_KEYS, END_OF_KEYS } from './geometry'
 import type { KeyRange, MergeStep, Plan } from './policy'
 
@@ -41,15 +41,12 @@ export const MIN_TABLE_BYTES = 4 * KiB
 const DEFAULT_FILTER_BITS = 10
 const MAX_STATE_LENGTH = MiB
 
-/** The longest delay that a timer takes. */
-const MAX_DELAY_MS = 2 ** 31 - 1
-
-export interface StepDefaults {
+interface StepDefaults {
   tableBytes: number
   compresses(step: MergeStep): boolean
 }
 
-export interface CheckedPlan {
+interface CheckedPlan {
   steps: NativeStep[]
   state: string | undefined
   againIn: number | undefined
@@ -152,7 +149,7 @@ export function checkPlan(plan: Plan, defaults: StepDefaults): CheckedPlan {
     steps: Array.from(checkArray(steps, "A plan's steps"), (step) => checkStep(step, defaults)),
     state,
     againIn:
-      againIn === undefined ? undefined : checkNumber(againIn, "A plan's againIn", 0, MAX_DELAY_MS),
+      againIn === undefined ? undefined : checkNumber(againIn, "A plan's againIn", 0, MAX_TIMER_MS),
     retainAt: retainAt === undefined ? 0 : checkInteger(retainAt, "A plan's retainAt", 2),
   }
 }

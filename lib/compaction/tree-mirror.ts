@@ -1,6 +1,6 @@
 import type { Session } from '../bridge/session'
 import type { NodeNews, Splice, TreeNews } from '../bridge/tree-types'
-import { nodeOf, totalBytes } from './geometry'
+import { levelOfNodes, nodeOf } from './geometry'
 import { Ledger, type ReadKind } from './ledger'
 import { MixMeter } from './mix-meter'
 import type { Garbage, Level, Slice, TreeNode, TreeView } from './policy'
@@ -94,8 +94,7 @@ export class TreeMirror {
       for (const node of nodes.slice(at, (at += remove))) changes.removed.push(node)
       for (const node of inserted) changes.inserted.push(node)
     }
-    const all = ([] as TreeNode[]).concat(...parts, nodes.slice(at))
-    return { nodes: all, bytes: totalBytes(all) }
+    return levelOfNodes(([] as TreeNode[]).concat(...parts, nodes.slice(at)))
   }
 
   #nodeFrom(news: NodeNews): TreeNode {

@@ -1,7 +1,7 @@
 import type { Estimate } from '../bridge/types'
 import { checkFields } from '../checks'
 import type { Output } from '../codec'
-import { END_OF_KEYS, nodeOf, totalBytes } from '../compaction/geometry'
+import { END_OF_KEYS, levelOfNodes, nodeOf } from '../compaction/geometry'
 import { checkPolicy, type PolicyName } from '../compaction/policies/by-name'
 import type { KeyRange, Level, Policy } from '../compaction/policy'
 import type { Scheduler } from '../compaction/scheduler'
@@ -193,11 +193,12 @@ export class Keyspace<K, V> extends View<K, V> implements Disposable, AsyncDispo
   /** Its levels from the top, as a policy sees them. */
   tree(): { levels: Level[] } {
     this.#handle.checkOpen()
-    const levels = this.#handle.session.tree.describeTree().map((described) => {
-      const nodes = described.map((node) => nodeOf(node, node.slices))
-      return { nodes, bytes: totalBytes(nodes) }
-    })
-    return { levels }
+    const described = this.#handle.session.tree.describeTree()
+    return {
+      levels: described.map((nodes) =>
+        levelOfNodes(nodes.map((node) => nodeOf(node, node.slices))),
+      ),
+    }
   }
 
   /** Writes all earlier writes of the store to tables, which also makes them durable. */

@@ -5,7 +5,10 @@ import { causeOf, type Overdue } from '../compaction/duty-watch'
 export interface Stats extends EngineStats {
   /** `queued` is this thread's writes that are not committed yet. It is not part of `total`. */
   memory: EngineStats['memory'] & { total: number; queued: number }
-  /** `values` is the part of the log that tables point to, and `live` adds the tables in use. `total` leaves `archives` out. */
+  /**
+   * `values` is the part of the log that tables point to, and `live` adds the tables in use. `total`
+   * leaves `archives` out.
+   */
   disk: EngineStats['disk'] & { total: number }
   /** Of all keyspaces with `eraseWithin`. Times are milliseconds since the Unix epoch. */
   erasure: {

@@ -3,7 +3,7 @@ import type { CustomEncoding, KeyBounds } from '../../index'
 
 export type Data = string | Uint8Array
 
-export type Format = 'utf8' | 'buffer' | 'view'
+type Format = 'utf8' | 'buffer' | 'view'
 
 export interface Formats {
   keyEncoding: Format

@@ -1,6 +1,13 @@
 import { checkBoolean, checkFields, checkInteger, checkNumber } from '../../checks'
 import { invalidArgument } from '../../errors'
-import { DEFAULT_MEMORY, GiB, KiB, MiB, MIN_MEMORY, MIN_TUNED_BYTES } from '../../limits'
+import {
+  DEFAULT_MEMORY,
+  GiB,
+  MAX_KEY_BYTES,
+  MAX_VALUE_BYTES,
+  MIN_MEMORY,
+  MIN_TUNED_BYTES,
+} from '../../limits'
 import { ADAPTIVE_DEFAULTS } from '../policies/adaptive'
 import type { PolicyName } from '../policies/by-name'
 import { falsePositiveRate, garneringShape, leveledShape, type Shape, stackedShape } from './models'
@@ -86,7 +93,7 @@ function checkWorkload(workload: unknown): Required<Workload> {
       given.entryBytes ?? 256,
       "The workload's entryBytes",
       1,
-      256 * MiB + 64 * KiB,
+      MAX_KEY_BYTES + MAX_VALUE_BYTES,
     ),
     ...calls,
     ascending: flag('ascending'),

@@ -18,7 +18,7 @@ import {
   slicesIn,
   totalBytes,
 } from '../geometry'
-import type { Policy, Slice, Step, TreeNode, TreeView } from '../policy'
+import type { Policy, Slice, Step, TreeNode } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, leavesOf, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { readCost } from '../toolkit/read-costs'
@@ -88,14 +88,9 @@ interface Offer {
 const UNREAD = { gets: 0, seeks: 0 }
 
 class Adaptive extends Design<Settings<typeof SETTINGS>> {
-  readonly #leafBytes: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#leafBytes =
-      settings.leafBytes ??
-      ADAPTIVE_DEFAULTS.leafMemtables * Math.max(view.memtableBytes, view.tableBytes)
-  }
+  readonly #leafBytes =
+    this.settings.leafBytes ??
+    ADAPTIVE_DEFAULTS.leafMemtables * Math.max(this.view.memtableBytes, this.view.tableBytes);
 
   *reshape(): Iterable<Proposal> {
     const { fanout } = this.settings

@@ -7,8 +7,8 @@
  * is, and one that fills faster than its neighbour hands it some of its range.
  */
 import { dividers, keysAt } from '../distribution'
+import type { Level, Policy, Step, TreeNode } from '../policy'
 import { MIN_TABLE_BYTES } from '../steps'
-import type { Level, Policy, Step, TreeNode, TreeView } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { Ladder, overBudget } from '../toolkit/ladder'
 import { reclaim } from '../toolkit/reclaim'
@@ -57,18 +57,12 @@ export function append(options: AppendOptions = {}): Policy {
 }
 
 class Append extends Design<Settings<typeof SETTINGS>> {
-  readonly #ladder: Ladder
-  readonly #nodeBytes: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#nodeBytes = settings.nodeBytes ?? 4 * view.memtableBytes
-    this.#ladder = new Ladder(view, {
-      baseBytes: view.memtableBytes,
-      ratio: settings.ratio,
-      first: 0,
-    })
-  }
+  readonly #ladder = new Ladder(this.view, {
+    baseBytes: this.view.memtableBytes,
+    ratio: this.settings.ratio,
+    first: 0,
+  })
+  readonly #nodeBytes = this.settings.nodeBytes ?? 4 * this.view.memtableBytes;
 
   *reshape(): Iterable<Proposal> {
     yield this.#ladder.resize()

@@ -6,11 +6,12 @@
  * empty one is added below it: every capacity grows at that, and nothing has to move.
  */
 import { totalBytes } from '../geometry'
-import type { Policy, Step, TreeView } from '../policy'
+import type { Policy, Step } from '../policy'
 import { definePolicy } from '../toolkit/design'
 import type { Sizing } from '../toolkit/ladder'
 import { integer, number, type Settings } from '../toolkit/settings'
 import { SortedLevels } from '../toolkit/sorted-levels'
+import { isEmpty } from '../toolkit/stacks'
 import { LEVELED, type LeveledOptions } from './leveled'
 
 export interface GarneringOptions extends LeveledOptions {
@@ -48,12 +49,7 @@ class Garnering extends SortedLevels<Settings<typeof SETTINGS>> {
     budget: (level) =>
       level === 1 && this.#hasSpareLevel() ? 0 : this.#capacity(level, this.last),
   }
-  readonly #sizes: number[]
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#sizes = view.levels.slice(1).map((level) => level.bytes)
-  }
+  readonly #sizes = this.view.levels.slice(1).map((level) => level.bytes)
 
   /**
    * For a given mean, absent keys waste the fewest reads when each level's false positive rate is
@@ -84,9 +80,7 @@ class Garnering extends SortedLevels<Settings<typeof SETTINGS>> {
     if (lastBytes > this.#capacity(this.last, this.last))
       return [{ kind: 'addLevel', level: this.last + 1 }]
     if (!this.#hasSpareLevel() || this.view.merges.length > 0) return []
-    const level = this.view.levels.findLastIndex(
-      ({ nodes }, at) => at > 0 && nodes.every((node) => node.slices.length === 0),
-    )
+    const level = this.view.levels.findLastIndex(({ nodes }, at) => at > 0 && nodes.every(isEmpty))
     return level > 0 ? [{ kind: 'removeLevel', level }] : []
   }
 

@@ -5,7 +5,7 @@
  * A table goes down by an edit, which cuts it into slices and links each to the table below. That
  * table is merged with its links, where it is, once it has enough of them. A flush is such a link.
  */
-import type { Level, Policy, Slice, Step, TreeNode, TreeView } from '../policy'
+import type { Level, Policy, Slice, Step, TreeNode } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { Ladder, overBudget } from '../toolkit/ladder'
 import { readCost } from '../toolkit/read-costs'
@@ -44,16 +44,11 @@ export function linkMerge(options: LinkMergeOptions = {}): Policy {
 }
 
 class LinkMerge extends Design<Settings<typeof SETTINGS>> {
-  readonly #ladder: Ladder
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#ladder = new Ladder(view, {
-      baseBytes: 3 * view.memtableBytes,
-      ratio: settings.ratio,
-      first: 0,
-    })
-  }
+  readonly #ladder = new Ladder(this.view, {
+    baseBytes: 3 * this.view.memtableBytes,
+    ratio: this.settings.ratio,
+    first: 0,
+  });
 
   *reshape(): Iterable<Proposal> {
     yield this.#ladder.resize()

@@ -8,7 +8,7 @@
  */
 import { keysAt } from '../distribution'
 import { indexAt, intersection, overlaps, totalBytes } from '../geometry'
-import type { Plan, Policy, Slice, Step, TreeNode, TreeView } from '../policy'
+import type { Plan, Policy, Slice, Step, TreeNode } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { childrenAt, childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { reclaim } from '../toolkit/reclaim'
@@ -39,12 +39,7 @@ export function nested(options: NestedOptions = {}): Policy {
 
 /** Its saved state names the node that was flushed last, as `level:key`, while a cascade lasts. */
 class Nested extends Design<Settings<typeof SETTINGS>> {
-  readonly #runBytes: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#runBytes = settings.runBytes ?? 3 * view.memtableBytes
-  }
+  readonly #runBytes = this.settings.runBytes ?? 3 * this.view.memtableBytes;
 
   *reshape(): Iterable<Proposal> {
     const leafBytes = this.#runBytes

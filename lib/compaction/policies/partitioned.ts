@@ -5,7 +5,7 @@
  * reaches beyond a partition, and a partition that gets no writes is never rewritten.
  */
 import { slicesOf } from '../geometry'
-import type { Policy, Step, TreeView } from '../policy'
+import type { Policy, Step } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { isMiddleFull, type Partition, partitionOf, reshapePartitions } from '../toolkit/partitions'
 import { reclaim } from '../toolkit/reclaim'
@@ -34,12 +34,7 @@ export function partitioned(options: PartitionedOptions = {}): Policy {
 }
 
 class Partitioned extends Design<Settings<typeof SETTINGS>> {
-  readonly #partitionBytes: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#partitionBytes = settings.partitionBytes ?? 4 * view.memtableBytes
-  }
+  readonly #partitionBytes = this.settings.partitionBytes ?? 4 * this.view.memtableBytes
 
   reshape(): Iterable<Proposal> {
     return reshapePartitions(this.view, LAST + 1, this.#partitionBytes)

@@ -6,7 +6,7 @@
  * follows one path down, and leaves that get few writes are left alone.
  */
 import { bytesIn, keysAt } from '../distribution'
-import type { KeyRange, Policy, Step, TreeNode, TreeView } from '../policy'
+import type { KeyRange, Policy, Step, TreeNode } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { childrenOf, innerNodes, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { reclaim } from '../toolkit/reclaim'
@@ -36,12 +36,7 @@ export function singlePath(options: SinglePathOptions = {}): Policy {
 }
 
 class SinglePath extends Design<Settings<typeof SETTINGS>> {
-  readonly #batchBytes: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#batchBytes = settings.batchBytes ?? view.memtableBytes
-  }
+  readonly #batchBytes = this.settings.batchBytes ?? this.view.memtableBytes;
 
   *reshape(): Iterable<Proposal> {
     const { fanout } = this.settings

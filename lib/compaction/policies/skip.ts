@@ -7,7 +7,7 @@
  * it.
  */
 import { hull, nodesWithData } from '../geometry'
-import type { Policy, Step, TreeNode, TreeView } from '../policy'
+import type { Policy, Step, TreeNode } from '../policy'
 import { definePolicy } from '../toolkit/design'
 import { integer, type Settings } from '../toolkit/settings'
 import { Leveled, LEVELED, type LeveledOptions } from './leveled'
@@ -24,16 +24,9 @@ export function skip(options: SkipOptions = {}): Policy {
 }
 
 class Skip extends Leveled<Settings<typeof SETTINGS>> {
-  readonly #buffer: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#buffer = settings.buffer
-  }
-
   /** Ordinary merges pass by in turn, so a buffer may hold far more than the average meanwhile. */
   protected override maxRuns(): number {
-    return 1 + 3 * this.#buffer
+    return 1 + 3 * this.settings.buffer
   }
 
   protected override passOn(node: TreeNode, level: number): Step[] {
@@ -61,6 +54,6 @@ class Skip extends Leveled<Settings<typeof SETTINGS>> {
   #hasRoom(node: TreeNode, level: number): boolean {
     const nodes = nodesWithData(this.view.levels[level], hull(node.slices))
     const buffered = nodes.reduce((sum, { runs }) => sum + runs.length - 1, 0)
-    return buffered < this.#buffer * nodes.length
+    return buffered < this.settings.buffer * nodes.length
   }
 }

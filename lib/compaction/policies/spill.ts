@@ -7,7 +7,7 @@
  * space.
  */
 import { dividers } from '../distribution'
-import type { Policy, Step, TreeNode, TreeView } from '../policy'
+import type { Policy, Step, TreeNode } from '../policy'
 import { type Chore, definePolicy, Design, type Proposal } from '../toolkit/design'
 import { innerNodes, leavesOf, reshapeFamily, splitLeaves } from '../toolkit/family'
 import { reclaim } from '../toolkit/reclaim'
@@ -44,12 +44,7 @@ export function spill(options: SpillOptions = {}): Policy {
 }
 
 class Spill extends Design<Settings<typeof SETTINGS>> {
-  readonly #nodeBytes: number
-
-  constructor(view: TreeView, settings: Settings<typeof SETTINGS>) {
-    super(view, settings)
-    this.#nodeBytes = settings.nodeBytes ?? 2 * view.memtableBytes
-  }
+  readonly #nodeBytes = this.settings.nodeBytes ?? 2 * this.view.memtableBytes;
 
   *reshape(): Iterable<Proposal> {
     const { fanout } = this.settings
@@ -92,7 +87,7 @@ class Spill extends Design<Settings<typeof SETTINGS>> {
 
   /** A leaf that has too many lists, but is not full, stays whole. */
   #splitSlowly(leaf: TreeNode): Step[] {
-    const level = this.view.levels.length - 1
+    const level = this.last
     const cuts = leaf.bytes >= this.#nodeBytes ? dividers(this.view, leaf.slices, 2) : []
     return [
       { kind: 'merge', slices: leaf.slices, level, cuts, ...this.#output() },

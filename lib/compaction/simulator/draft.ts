@@ -1,6 +1,6 @@
 /** The simulator's tree. It follows the rules of native/tree/, and refuses in the same words. */
-import { ALL_KEYS, hull, indexAt, nodeOf, nodesIn, overlaps, totalBytes } from '../geometry'
-import type { KeyRange, Level, Slice, TreeNode } from '../policy'
+import { ALL_KEYS, hull, indexAt, nodeOf, nodesIn, overlaps } from '../geometry'
+import type { KeyRange, Slice, TreeNode } from '../policy'
 import type { Tables } from './tables'
 
 export interface NamedLevel {
@@ -18,10 +18,6 @@ export interface Taking {
 
 export function emptyLevel(): NamedLevel {
   return { id: Symbol(), nodes: [nodeOf(ALL_KEYS, [])] }
-}
-
-export function levelOfNodes(nodes: readonly TreeNode[]): Level {
-  return { nodes, bytes: totalBytes(nodes) }
 }
 
 /** Lets each slice sink as far as those that it overlaps allow. */

@@ -1,9 +1,18 @@
 import type { NativeMerge, NativeStep } from '../../bridge/tree-types'
 import { messageOf } from '../../errors'
-import { ALL_KEYS, holds, hull, intersection, overlaps, slicesIn, totalBytes } from '../geometry'
+import {
+  ALL_KEYS,
+  holds,
+  hull,
+  intersection,
+  levelOfNodes,
+  overlaps,
+  slicesIn,
+  totalBytes,
+} from '../geometry'
 import { Ledger } from '../ledger'
 import type { Garbage, KeyRange, Level, RunningMerge, Slice } from '../policy'
-import { Draft, emptyLevel, levelOfNodes, type NamedLevel } from './draft'
+import { Draft, emptyLevel, type NamedLevel } from './draft'
 import { type Entry, newestOf, Tables } from './tables'
 
 const MAX_LEVELS = 64

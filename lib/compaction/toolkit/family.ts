@@ -6,7 +6,7 @@ import { indexAt, nodesIn } from '../geometry'
 import type { KeyRange, Level, Step, TreeNode, TreeView } from '../policy'
 import { foldLevel, isEmpty, joinPairs, middleOf, splitAt } from './stacks'
 
-export interface FamilyShape {
+interface FamilyShape {
   /** The most children that a node may have. */
   fanout: number
   /** 1 for a root on disk, or the fanout where the memtable is the root. */
@@ -18,7 +18,7 @@ export function childrenOf(view: TreeView, node: KeyRange, level: number): TreeN
   return nodesIn(view.levels[level + 1], node)
 }
 
-export interface InnerNode {
+interface InnerNode {
   readonly node: TreeNode
   readonly level: number
   /** The index of the node of the next level that holds its first key. */

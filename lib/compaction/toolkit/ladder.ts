@@ -1,6 +1,7 @@
 import { totalBytes } from '../geometry'
 import type { Level, Step, TreeView } from '../policy'
 import type { Chore } from './design'
+import { isEmpty } from './stacks'
 
 /** How many levels a tree should have, and how much each may hold. */
 export interface Sizing {
@@ -10,7 +11,7 @@ export interface Sizing {
   budget(level: number): number
 }
 
-export interface LadderShape {
+interface LadderShape {
   /** The size from which the ratios count. */
   baseBytes: number
   /** The most by which a rung may outgrow the one above it. */
@@ -47,9 +48,7 @@ export class Ladder implements Sizing {
       Array.from({ length: stride }, (): Step => ({ kind, level: 1 }))
     if (this.#rungs < this.#rungsFor(this.bytes)) return each('addLevel')
     const isVacant =
-      levels
-        .slice(1, 1 + stride)
-        .every(({ nodes }) => nodes.every((node) => node.slices.length === 0)) &&
+      levels.slice(1, 1 + stride).every(({ nodes }) => nodes.every(isEmpty)) &&
       !this.#view.merges.some((merge) => merge.topLevel <= stride && merge.bottomLevel >= 1)
     return this.#hasSpareRung() && isVacant ? each('removeLevel') : []
   }

@@ -4,7 +4,7 @@ import type { Slice, Step, TableUse, TreeView } from '../policy'
 /** Dead space is allowed this many memtables, since flushes are always on their way down. */
 const SLACK_MEMTABLES = 8
 
-export interface Tolerance {
+interface Tolerance {
   /** How much dead space the tree may have, for each byte in use. */
   overall: number
   /** The share of a table that must be dead to make it worth copying. */

@@ -22,7 +22,7 @@ export function baseBytes(node: TreeNode): number {
 
 /** Reaches 1 at `maxRuns`, which is at least 2. A merge of the whole node leaves it under 1. */
 export function crowding(view: TreeView, node: TreeNode, maxRuns: number): number {
-  if (node.bytes + node.entries === 0) return 0
+  if (isEmpty(node)) return 0
   const scraps = node.slices.length - (2 * node.bytes) / view.tableBytes
   return Math.max(node.runs.length, scraps / SCRAPS_PER_RUN) / maxRuns
 }
