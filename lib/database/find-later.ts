@@ -1,7 +1,7 @@
 /** The long-latency find of the LSM-tree. native/table/block_stash.h has how merges serve it. */
 import { checkFields } from '../checks'
-import { Alarm } from '../compaction/alarm'
 import { Deferred } from '../deferred'
+import { setDeadline } from './clock'
 import { checkMs } from './expiry'
 import type { Handle } from './handle'
 import { Pin } from './pin'
@@ -43,9 +43,8 @@ async function waitForMerges(handle: Handle, pin: Pin, { signal }: RangeSettings
   const { session, scheduler, pins } = handle
   const over = new Deferred()
   const end = { drop: () => over.resolve() }
-  const deadline = new Alarm(end.drop)
   const check = () => (handle.isClosed || session.history.hasGathered(pin.id)) && end.drop()
-  deadline.setIn(ms)
+  const clearDeadline = setDeadline(ms, end.drop)
   pins.add(end)
   scheduler.watchers.add(check)
   signal?.addEventListener('abort', end.drop)
@@ -55,5 +54,5 @@ async function waitForMerges(handle: Handle, pin: Pin, { signal }: RangeSettings
   signal?.removeEventListener('abort', end.drop)
   scheduler.watchers.delete(check)
   pins.delete(end)
-  deadline.clear()
+  clearDeadline()
 }

@@ -6,7 +6,7 @@ const { runInNewContext } = require('node:vm')
 const { STORES, STORE_OPTIONS } = process.env
 const newDirectory = () => mkdtempSync(join(STORES, 'store-'))
 
-/** Goes through pacing, yielding and events, all of which have to do with time. */
+/** Goes through pacing, yielding, events and a deadline, all of which have to do with time. */
 async function workAgainstTheClock() {
   const compaction = { ...require('varve/policies').leveled(), backlog: () => 2 ** 20 }
   const db = await require('varve').open(newDirectory(), {
@@ -18,6 +18,7 @@ async function workAgainstTheClock() {
   for (let at = 0; unheard.size > 0; at++) await db.put(`${(at * 7919) % 1000}`, 'x'.repeat(1000))
   for (let at = 0; at < 5000; at++) await db.get('0')
   await db.compact()
+  await db.findLater({}, { within: 1 })
   await db.close()
 }
 
