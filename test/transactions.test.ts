@@ -114,6 +114,21 @@ test('one that has read more than is checked at once is checked on another threa
   expect(db.getSync('count')).toBeUndefined()
 })
 
+test('plain writes that outrun it use up its retries, and leave no claim behind', async () => {
+  const db = await openTemp()
+  let runs = 0
+  const work = (tx) => {
+    tx.putSync('key', `${tx.getSync('key')}!`)
+    db.putSync('key', String(++runs))
+  }
+  const message = /each of its 33 runs, and wrote nothing\. Plain writes do not wait/
+  await expectRejection(db.transaction(work), 'CONFLICT', message)
+  expectThrow(() => db.transactionSync(work), 'CONFLICT', message)
+  expectThrow(() => db.transactionSync(work, { retries: 0 }), 'CONFLICT', 'its one run')
+  expect(db.getSync('key')).toBe('67')
+  await db.transaction((tx) => tx.put('key', 'free'), { retries: 0 })
+})
+
 test('write skew is refused', async () => {
   const db = await openTemp()
   await Promise.all([db.put('ada', 'on call'), db.put('bob', 'on call')])

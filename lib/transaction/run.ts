@@ -57,10 +57,11 @@ class Run {
 
   checkMayRetry(): void {
     if (this.#attempts++ < this.#retries) return
+    const runs = this.#attempts === 1 ? 'its one run' : `each of its ${this.#attempts} runs`
     throw new VarveError(
       'VARVE_CONFLICT',
-      `The transaction met a conflict in each of its ${this.#attempts} runs, and wrote nothing. ` +
-        'Raise its option retries, or change the keys that it reads only in transactions.',
+      `The transaction met a conflict in ${runs}, and wrote nothing. Plain writes do not wait for ` +
+        'it: make those to the keys that it reads in transactions too, or raise its option retries.',
     )
   }
 }
