@@ -14,7 +14,15 @@ export type {
   WarmCache,
 } from './bridge/option-types'
 export type { Checkpoint, Estimate, Problem } from './bridge/types'
-export type { CustomEncoding, KeyEncoding, OrderedKey, ValueEncoding } from './codec'
+export type {
+  CustomEncoding,
+  KeyEncoding,
+  KeyOf,
+  OrderedKey,
+  Output,
+  ValueEncoding,
+  ValueOf,
+} from './codec'
 export type { Overdue } from './compaction/duty-watch'
 export type { PolicyName } from './compaction/policies/by-name'
 export type { Operand, Operation } from './database/batch'
@@ -28,7 +36,7 @@ export type { FindOptions } from './database/find-later'
 export type { When } from './database/instant'
 export type { Keyspace } from './database/keyspace'
 export type { KeyspaceOptions } from './database/keyspace-options'
-export type { PutOptions, WriteOptions } from './database/operations'
+export type { PutAttributes, PutOptions, WriteOptions } from './database/operations'
 export type { OpenOptions, Tuning } from './database/options'
 export type { Range, RangeOptions } from './database/range'
 export type { RepairReport, SuspectRange, Verification } from './database/repair'
