@@ -81,3 +81,16 @@ export class Channel implements Caller {
     return own.map(([ticket]) => ticket).sort((a, b) => a - b)
   }
 }
+
+/** Some of a session's calls that belong together. */
+export abstract class SessionPart {
+  protected readonly channel: Channel
+  protected readonly calls: Calls
+  protected readonly id: number
+
+  constructor(channel: Channel) {
+    this.channel = channel
+    this.calls = channel.calls
+    this.id = channel.id
+  }
+}

@@ -1,5 +1,5 @@
-import { BLOCK, type Calls, type Reply } from './addon'
-import type { Channel } from './channel'
+import { BLOCK, type Reply } from './addon'
+import { SessionPart } from './channel'
 import { type Page, type PageForm, pageOf } from './page'
 import type { KeyRange } from './tree-types'
 import type { ErasureStanding, Instant, VersionsRequest } from './types'
@@ -12,53 +12,43 @@ const AS_STORED: PageForm = {
 }
 
 /** A session's calls for the past, and for what has a deadline. */
-export class HistoryCalls {
-  readonly #channel: Channel
-  readonly #calls: Calls
-  readonly #id: number
-
-  constructor(channel: Channel) {
-    this.#channel = channel
-    this.#calls = channel.calls
-    this.#id = channel.id
-  }
-
+export class HistoryCalls extends SessionPart {
   snapshotAsOf(instant: Instant): number {
-    return this.#calls.snapshotAsOf(this.#id, instant)
+    return this.calls.snapshotAsOf(this.id, instant)
   }
 
   snapshotOver(from: Instant | undefined, to: Instant): number {
-    return this.#calls.snapshotOver(this.#id, from, to)
+    return this.calls.snapshotOver(this.id, from, to)
   }
 
   readVersionsSync(snapshot: number, request: VersionsRequest): Page {
-    return this.#page(this.#calls.readVersions(this.#id, BLOCK, snapshot, request))
+    return this.#page(this.calls.readVersions(this.id, BLOCK, snapshot, request))
   }
 
   readVersions(snapshot: number, request: VersionsRequest): Promise<Page> {
-    return this.#channel.run(
-      (ticket) => this.#calls.readVersions(this.#id, ticket, snapshot, request),
+    return this.channel.run(
+      (ticket) => this.calls.readVersions(this.id, ticket, snapshot, request),
       (reply) => this.#page(reply as Reply),
     )
   }
 
   startGathering({ lower, upper }: KeyRange): number {
-    return this.#calls.startGathering(this.#id, lower, upper)
+    return this.calls.startGathering(this.id, lower, upper)
   }
 
   hasGathered(snapshot: number): boolean {
-    return this.#calls.hasGathered(this.#id, snapshot)
+    return this.calls.hasGathered(this.id, snapshot)
   }
 
   startDuties(): number {
-    return this.#calls.startDuties(this.#id)
+    return this.calls.startDuties(this.id)
   }
 
   erasureStanding(): ErasureStanding {
-    return this.#calls.erasureStanding(this.#id)
+    return this.calls.erasureStanding(this.id)
   }
 
   #page(reply: Reply): Page {
-    return pageOf(this.#channel.connection.shared, reply, AS_STORED)
+    return pageOf(this.channel.connection.shared, reply, AS_STORED)
   }
 }

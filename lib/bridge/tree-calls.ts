@@ -1,5 +1,4 @@
-import type { Calls } from './addon'
-import type { Channel } from './channel'
+import { SessionPart } from './channel'
 import type {
   Cleaning,
   Garbage,
@@ -30,78 +29,68 @@ function unpackHoldings(fields: Float64Array): Holding[] {
 }
 
 /** A session's calls for watching its tree and the log's holdings, and for merging and cleaning. */
-export class TreeCalls {
-  readonly #channel: Channel
-  readonly #calls: Calls
-  readonly #id: number
-
-  constructor(channel: Channel) {
-    this.#channel = channel
-    this.#calls = channel.calls
-    this.#id = channel.id
-  }
-
+export class TreeCalls extends SessionPart {
   watchTree(listener: () => void): void {
-    this.#channel.connection.treeListeners.set(this.#id, listener)
+    this.channel.connection.treeListeners.set(this.id, listener)
   }
 
   readTree(): TreeNews {
-    return this.#calls.readTree(this.#id)
+    return this.calls.readTree(this.id)
   }
 
   describeTree(): (KeyRange & { slices: Slice[] })[][] {
-    return this.#calls.describeTree(this.#id)
+    return this.calls.describeTree(this.id)
   }
 
   treeGeneration(): number {
-    return this.#calls.treeGeneration(this.#id)
+    return this.calls.treeGeneration(this.id)
   }
 
   waitForChange(generation: number, ms: number): number {
-    return this.#calls.waitForChange(this.#id, generation, ms)
+    return this.calls.waitForChange(this.id, generation, ms)
   }
 
   tableReads(slices: readonly SliceRef[]): number {
-    return this.#calls.tableReads(this.#id, slices)
+    return this.calls.tableReads(this.id, slices)
   }
 
   landmarks(slice: SliceRef): string[] {
-    return this.#calls.landmarks(this.#id, slice)
+    return this.calls.landmarks(this.id, slice)
   }
 
   unflushedGarbage(isThorough: boolean): Garbage[] {
-    return this.#calls.unflushedGarbage(this.#id, isThorough)
+    return this.calls.unflushedGarbage(this.id, isThorough)
   }
 
   noteIdle(): void {
-    this.#calls.noteIdle(this.#id)
+    this.calls.noteIdle(this.id)
   }
 
   nextExpiries(): { entries: number; history: number } {
-    return this.#calls.nextExpiries(this.#id)
+    return this.calls.nextExpiries(this.id)
   }
 
   readHoldings(): Holding[] {
-    return unpackHoldings(this.#calls.readHoldings(this.#id))
+    return unpackHoldings(this.calls.readHoldings(this.id))
   }
 
   submitCleaning({ first, last, compress }: Cleaning): boolean {
-    return this.#calls.submitCleaning(this.#id, first, last, compress)
+    return this.calls.submitCleaning(this.id, first, last, compress)
   }
 
   garbageBySlice(): { slice: number; garbage: Garbage }[] {
-    return this.#calls.garbageBySlice(this.#id)
+    return this.calls.garbageBySlice(this.id)
   }
 
   becomePlanner(policy: string): void {
-    this.#calls.becomePlanner(this.#id, policy)
+    this.calls.becomePlanner(this.id, policy)
   }
 
   setPolicy(policy: string): void {
-    this.#calls.setPolicy(this.#id, policy)
+    this.calls.setPolicy(this.id, policy)
   }
 
   submitPlan(steps: readonly NativeStep[], state: string | undefined, retainAt: number): boolean {
-    return this.#calls.submitPlan(this.#id, steps, state, retainAt)
+    return this.calls.submitPlan(this.id, steps, state, retainAt)
   }
 }
