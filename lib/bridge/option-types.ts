@@ -43,6 +43,8 @@ export interface StoreRequest {
   segmentBytes: number
   maxOpenFiles: number
   threads: number
+  /** Means nothing to the engine, which shows its first opener's to the others. 0 is none. */
+  lockToken: number
   /** Without it, the store's own stays in force. */
   retain?: number
 }

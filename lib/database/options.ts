@@ -150,6 +150,7 @@ function completeOptions(
     // Several stores and a busy server must fit beside it.
     maxOpenFiles: Math.min(Math.ceil(Session.descriptorLimit() / 16), 4096),
     threads: Math.min(Math.ceil(availableParallelism() / 2), 4),
+    lockToken: 0,
     ...explicit,
   }
 }

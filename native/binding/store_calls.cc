@@ -12,6 +12,7 @@ constexpr std::pair<const char*, uint64_t Options::*> kNumericOptions[] = {
     {"segmentBytes", &Options::segment_bytes},
     {"maxOpenFiles", &Options::max_open_files},
     {"threads", &Options::threads},
+    {"lockToken", &Options::lock_token},
 };
 
 constexpr std::pair<const char*, uint64_t KeyspaceOptions::*> kNumericKeyspaceOptions[] = {

@@ -20,6 +20,7 @@ struct Options {
   uint64_t segment_bytes = 0;
   uint64_t max_open_files = 0;
   uint64_t threads = 0;
+  uint64_t lock_token = 0;            // Only kept, for later openers to compare with theirs.
   std::optional<uint64_t> retain_ms;  // Without it, the store's own stays in force.
   KeyspaceOptions keyspace;           // The default one's.
 

@@ -47,7 +47,12 @@ test("open() joins the store, whose options are Level's", async () => {
   const db = await openAt(level.location, {
     compression: 'none',
     memory: 22 * MiB,
-    tuning: { memtableBytes: 2 * MiB, tableBytes: 3 * MiB, maxOpenFiles: 100 },
+    tuning: {
+      memtableBytes: 2 * MiB,
+      segmentBytes: 2 * MiB,
+      tableBytes: 3 * MiB,
+      maxOpenFiles: 100,
+    },
   })
   expect(db.range().toArray()).toEqual([['!users!ada', 'Ada']])
 })

@@ -2,6 +2,7 @@
 import { randomInt } from 'node:crypto'
 import { readdir } from 'node:fs/promises'
 import { resolve } from 'node:path'
+import { openLocked } from '../../database/open'
 import { type Database, open, type OpenOptions as VarveOptions, VarveError } from '../../index'
 import { GiB, KiB, MiB } from '../../limits'
 import { hasCode, LevelError, rethrow } from './errors'
@@ -27,15 +28,11 @@ const LEVEL_CACHE_BYTES = 8 * MiB
 const LEVEL_WRITE_BUFFER_BYTES = 4 * MiB
 
 /**
- * Varve lets all of a process share a store, unless their options differ. So the lock is a segment
- * size: a common one for those who opt in to sharing, and a random one for anyone else. Unlike a
- * table in JavaScript, that holds across threads and ends with its thread.
+ * The lock is a token that the engine keeps: one for all who opt in to sharing, and a random one for
+ * anyone else. Unlike a table in JavaScript, that holds across threads and ends with its thread.
  */
-const SHARED_SEGMENT_BYTES = 32 * MiB - 1
-const exclusiveSegmentBytes = () => 32 * MiB + randomInt(1, 4 * MiB)
-
-const isConflict = (error: unknown) =>
-  hasCode(error, 'VARVE_INVALID_ARGUMENT') && error.message.includes('has the store open')
+const SHARED_TOKEN = 1
+const exclusiveToken = () => randomInt(SHARED_TOKEN + 1, 2 ** 48)
 
 /** Varve would leave LevelDB's files alone, and make an empty store beside them. */
 export async function refuseLevelDb(location: string): Promise<void> {
@@ -55,7 +52,7 @@ function within(size: number | undefined, least: number, most: number): number |
   return Math.min(Math.max(Math.floor(size), least), most)
 }
 
-function engineOptions(options: OpenOptions, segmentBytes: number): EngineOptions {
+function engineOptions(options: OpenOptions): EngineOptions {
   const cacheBytes = within(options.cacheSize, MiB, 1024 * GiB)
   const memtableBytes = within(options.writeBufferSize, 64 * KiB, GiB)
   const bufferBytes = memtableBytes ?? LEVEL_WRITE_BUFFER_BYTES
@@ -68,24 +65,18 @@ function engineOptions(options: OpenOptions, segmentBytes: number): EngineOption
       memtableBytes,
       tableBytes: within(options.maxFileSize, MiB, GiB),
       maxOpenFiles: within(options.maxOpenFiles, 64, 50_000),
-      segmentBytes,
     },
   }
 }
 
-async function openLocked(path: string, options: OpenOptions): Promise<Handles['any']> {
+function openAny(path: string, options: OpenOptions): Promise<Handles['any']> {
   const { createIfMissing, errorIfExists, multithreading } = options
   const encodings = { keyEncoding: ANY_FORMAT, valueEncoding: ANY_FORMAT }
-  const openWith = (engine: EngineOptions) =>
-    open(path, { ...engine, ...encodings, createIfMissing, errorIfExists })
-  if (!multithreading) return openWith(engineOptions(options, exclusiveSegmentBytes()))
-  try {
-    return await openWith(engineOptions(options, SHARED_SEGMENT_BYTES))
-  } catch (error) {
-    if (!isConflict(error)) throw error
-    // The first opener's options stay in force.
-    return openWith({ tuning: { segmentBytes: SHARED_SEGMENT_BYTES } })
-  }
+  return openLocked(
+    path,
+    { ...engineOptions(options), ...encodings, createIfMissing, errorIfExists },
+    multithreading ? SHARED_TOKEN : exclusiveToken(),
+  )
 }
 
 /** Level has no codes for a missing or existing store, so its users look for these words. */
@@ -94,17 +85,13 @@ function explain(cause: unknown, path: string): never {
     throw new VarveError(cause.code, `${path} does not exist (createIfMissing is false).`)
   if (hasCode(cause, 'VARVE_EXISTS'))
     throw new VarveError(cause.code, `${path} exists (errorIfExists is true).`)
-  if (!isConflict(cause)) rethrow(cause)
-  throw new LevelError(
-    'LEVEL_LOCKED',
-    `This process has ${path} open. Close it, or give every opener multithreading: true.`,
-  )
+  rethrow(cause)
 }
 
 export async function openHandles(location: string, options: OpenOptions): Promise<Handles> {
   const path = resolve(location)
   await refuseLevelDb(path)
-  const any = await openLocked(path, options).catch((error: unknown) => explain(error, path))
+  const any = await openAny(path, options).catch((error: unknown) => explain(error, path))
   if (options.multithreading) return { any, text: undefined }
   try {
     return { any, text: await open(path, { createIfMissing: false }) }
