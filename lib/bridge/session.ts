@@ -18,11 +18,12 @@ import { HistoryCalls } from './history-calls'
 import { type Answer, KeyList, unpackValues } from './many'
 import type { EngineOptions, KeyspaceRequest, OpenRequest } from './option-types'
 import { type Page, pageOf, type PageRequest } from './page'
+import { ReplicaCalls } from './replica-calls'
 import { type RawBuffer, readBytes, readText, roomFor, writeEncoded } from './text'
 import { TransactionCalls } from './transaction-calls'
 import { TreeCalls } from './tree-calls'
 import type { KeyRange } from './tree-types'
-import type { EngineStats, Estimate, Guard, Still } from './types'
+import type { EngineStats, Estimate, Guard } from './types'
 
 /**
  * What a lookup makes of a value: a string from UTF-8, one with a character for each byte, a Buffer,
@@ -51,6 +52,7 @@ export class Session {
   readonly options: Omit<EngineOptions, 'policy'>
   readonly feed: FeedCalls
   readonly history: HistoryCalls
+  readonly replica: ReplicaCalls
   readonly transactions: TransactionCalls
   readonly tree: TreeCalls
   readonly #connection = Connection.get()
@@ -89,6 +91,7 @@ export class Session {
     this.#channel = new Channel(id)
     this.feed = new FeedCalls(this.#channel)
     this.history = new HistoryCalls(this.#channel)
+    this.replica = new ReplicaCalls(this.#channel)
     this.transactions = new TransactionCalls(this.#channel)
     this.tree = new TreeCalls(this.#channel)
     Session.#open.set(id, this)
@@ -254,22 +257,6 @@ export class Session {
 
   stats(): EngineStats {
     return this.#calls.stats(this.#id)
-  }
-
-  takeStill(withWholeLog: boolean): Promise<Still> {
-    return this.#channel.run(
-      (ticket) => this.#calls.takeStill(this.#id, ticket, withWholeLog),
-      (still) => still as Still,
-    )
-  }
-
-  releaseStill(still: number): void {
-    if (!this.#channel.isClosed) this.#calls.releaseStill(this.#id, still)
-  }
-
-  /** Has the close write nothing, so that the end of the log can still be taken back. */
-  abandon(): void {
-    this.#calls.abandon(this.#id)
   }
 
   /** These return the ticket, which must complete or be cancelled before the session closes. */

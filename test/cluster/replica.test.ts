@@ -46,7 +46,7 @@ test.for(seeds(1, 2))('a log is cut at any commit that no table has, seed %i', a
     db.batchSync(indexes(random.between(1, 4)).map((at) => ({ type: 'put', key: `${at}`, value })))
     ends.push(db.seq)
   }
-  Handle.ofKeyspace.get(db)!.session.abandon()
+  Handle.ofKeyspace.get(db)!.session.replica.abandon()
   await db.close()
 
   await expectRejection(findLogEnd(directory, 99), 'HISTORY_GONE')
@@ -65,7 +65,7 @@ test('damage within a log is told from a torn end', async () => {
   const directory = tempDirectory()
   const db = await open(directory)
   for (const at of indexes(100)) db.putSync(keyAt(at), 'value')
-  Handle.ofKeyspace.get(db)!.session.abandon()
+  Handle.ofKeyspace.get(db)!.session.replica.abandon()
   await db.close()
   const log = join(directory, '00000001.vlog')
   flipIn(log, keyAt(99))

@@ -49,14 +49,14 @@ export class FileSender {
   }
 
   #release(): void {
-    if (this.#still) this.#handle.session.releaseStill(this.#still.id)
+    if (this.#still) this.#handle.session.replica.releaseStill(this.#still.id)
     this.#still = undefined
   }
 
   async #offer(withWholeLog: boolean): Promise<void> {
     this.#release()
     if (!withWholeLog) await this.#until(() => this.#hasNewManifest(), POLL_MS)
-    const still = (this.#still = await this.#session.takeStill(withWholeLog))
+    const still = (this.#still = await this.#session.replica.takeStill(withWholeLog))
     // Tables cannot be taken back, so they get only what has been committed.
     if (!withWholeLog) await this.#until(() => this.#mayInstall(still.seq), COMMIT_POLL_MS)
 

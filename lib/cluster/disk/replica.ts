@@ -120,7 +120,7 @@ export class DiskReplica implements Replica {
     if (!stores) return
     this.#held = { seq: this.seq }
     this.stores = undefined
-    handleOf(stores).session.abandon()
+    handleOf(stores).session.replica.abandon()
     await stores.strings.close()
   }
 
