@@ -29,6 +29,12 @@ export function invalidArgument(message: string, options?: ErrorOptions): VarveE
   return new VarveError('VARVE_INVALID_ARGUMENT', message, options)
 }
 
+/** For what a later release has stored or sent. `what` names it. */
+export function laterFormat(what: string, format: number, known: number): VarveError {
+  const message = `${what} has format ${format}, and this Varve knows only ${known}. Upgrade it.`
+  return new VarveError('VARVE_UNSUPPORTED', message)
+}
+
 /** Names a rejected value in a message without printing its contents, which may be private. */
 export function describe(value: unknown): string {
   if (value === null || value === undefined) return String(value)

@@ -1,10 +1,9 @@
 /** A node's directory: whose it is, and the replicas in it. */
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { invalidArgument } from '../errors'
+import { invalidArgument, laterFormat } from '../errors'
 import { type Database, open } from '../index'
 import { MiB } from '../limits'
-import { laterFormat } from '../server/errors'
 import type { Context } from './context'
 import { MANIFEST } from './disk/files'
 import { DiskReplica } from './disk/replica'

@@ -8,8 +8,7 @@ import {
   checkObject,
   type Fields,
 } from '../checks'
-import { describe, invalidArgument, messageOf, VarveError } from '../errors'
-import { laterFormat } from '../server/errors'
+import { describe, invalidArgument, laterFormat, messageOf, VarveError } from '../errors'
 import { MAX_LEASE_SECONDS, MAX_REGIONS, MAX_REPLICAS } from './limits'
 import {
   ACK_MODES,

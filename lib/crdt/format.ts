@@ -1,4 +1,4 @@
-import { VarveError } from '../errors'
+import { laterFormat } from '../errors'
 
 /**
  * Of a replica's keyspace and of its messages, which have the same cells. It rises when an older
@@ -7,7 +7,5 @@ import { VarveError } from '../errors'
 export const FORMAT = 1
 
 export function refuseLater(format: number, what: string): void {
-  if (format <= FORMAT) return
-  const message = `${what} has format ${format}, and this Varve knows only ${FORMAT}. Upgrade it.`
-  throw new VarveError('VARVE_UNSUPPORTED', message)
+  if (format > FORMAT) throw laterFormat(what, format, FORMAT)
 }

@@ -1,4 +1,4 @@
-import { messageOf, VarveError } from '../errors'
+import { messageOf } from '../errors'
 import { failure, utf8 } from './protocol/replies'
 
 /** Its message is sent as an error reply, and starts with a code such as `ERR` or `MOVED`. */
@@ -18,12 +18,6 @@ export const wrongType = (): ReplyError =>
 
 export const wrongArity = (name: string): ReplyError =>
   new ReplyError(`ERR wrong number of arguments for '${name}' command`)
-
-/** For what a later release has stored or sent. `what` names it. */
-export function laterFormat(what: string, format: number, known: number): VarveError {
-  const message = `${what} has format ${format}, and this Varve knows only ${known}. Upgrade it.`
-  return new VarveError('VARVE_UNSUPPORTED', message)
-}
 
 export function replyTo(error: unknown): string {
   return failure(error instanceof ReplyError ? error.message : `ERR ${utf8(messageOf(error))}`)

@@ -1,9 +1,9 @@
 /** The two keyspaces of a store that is served. */
 import { Handle } from '../database/handle'
 import { KEYSPACE_NAMES } from '../database/keyspace-options'
+import { laterFormat } from '../errors'
 import { type Database, type Keyspace, open, type OpenOptions, type View } from '../index'
 import { FORMAT, FORMAT_KEY } from './data/layout'
-import { laterFormat } from './errors'
 
 /** Holds all that is not a string. Strings are in the default keyspace, just as they are. */
 export const COLLECTIONS = 'varve.collections'
