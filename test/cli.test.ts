@@ -6,9 +6,9 @@ import path from 'node:path'
 import { open, openSync } from 'varve'
 import { afterAll, describe, expect, test } from 'vitest'
 import { version } from '../package.json'
+import { COMMAND } from './support/command'
 import { copyOf, flip, namesIn } from './support/damage'
 
-const main = path.resolve(__dirname, '../dist/cli/main.js')
 const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'varve-cli-'))
 afterAll(() => fs.rmSync(scratch, { recursive: true }))
 
@@ -27,13 +27,13 @@ function storeOf(rows: (string | Buffer)[][]): string {
 }
 
 function varve(args: string[], input?: string | Buffer, encoding: BufferEncoding = 'utf8') {
-  const { status, stdout, stderr } = spawnSync(process.execPath, [main, ...args], { input })
+  const { status, stdout, stderr } = spawnSync(process.execPath, [COMMAND, ...args], { input })
   return { status, stdout: stdout.toString(encoding), stderr: stderr.toString() }
 }
 
 /** In `script`, "$@" runs the command. */
 function inShell(script: string, args: string[]) {
-  const command = ['-o', 'pipefail', '-c', script, 'bash', process.execPath, main, ...args]
+  const command = ['-o', 'pipefail', '-c', script, 'bash', process.execPath, COMMAND, ...args]
   const { status, stdout, stderr } = spawnSync('bash', command, { encoding: 'utf8' })
   return { status, stdout, stderr }
 }
@@ -130,6 +130,21 @@ test('help and version are data, unless no command was given', () => {
   expect(varve(['--version'])).toEqual({ ...done, stdout: `${version}\n` })
   expect(varve(['scan', '--help'])).toEqual({ ...done, stdout: expect.stringContaining('--gte') })
   expect(varve([])).toEqual({ status: 2, stdout: '', stderr: expect.stringContaining('Usage') })
+})
+
+test('a signal that comes twice, as under npx, interrupts once, and a later one ends it', () => {
+  const script = `
+    const signal = require('./signals').interruption()
+    for (const [name, ms] of [['SIGINT', 0], ['SIGINT', 5], ['SIGTERM', 2000]]) {
+      performance.now = () => ms
+      process.emit(name, name)
+      require('node:fs').writeSync(1, signal.reason + ' ')
+    }`
+  const options = { cwd: path.dirname(COMMAND), encoding: 'utf8' } as const
+  expect(spawnSync(process.execPath, ['-e', script], options)).toMatchObject({
+    signal: 'SIGTERM',
+    stdout: 'SIGINT SIGINT ',
+  })
 })
 
 test('stats prints the same figures as text and as JSON', () => {
@@ -229,7 +244,7 @@ describe('scan', () => {
   })
 
   test('waits for a slow reader, and then gives it every row', async () => {
-    const child = spawn(process.execPath, [main, 'scan', large])
+    const child = spawn(process.execPath, [COMMAND, 'scan', large])
     await once(child.stdout, 'readable')
     // Had it queued all its output in memory, it would have closed the store.
     expectFailure(varve(['repair', large]), 1, 'is being read')

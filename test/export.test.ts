@@ -4,8 +4,9 @@ import { parse } from 'csv-parse/sync'
 import fc from 'fast-check'
 import { open } from 'varve'
 import { describe, expect, test } from 'vitest'
+import { COMMAND } from './support/command'
 import { indexes, keyAt, valueAt } from './support/stores'
-import { BYTES, contentsOf, fileOf, MAIN, newStore, onTerminal, varve } from './support/transfer'
+import { BYTES, contentsOf, fileOf, newStore, onTerminal, varve } from './support/transfer'
 
 type Row = [key: string | Uint8Array, value: string | Uint8Array, expiresAt?: number]
 
@@ -126,7 +127,7 @@ test('export creates no store', () => {
 test('it draws a bar on a terminal, and ends quietly when its reader leaves', async () => {
   const store = await storeOf(indexes(3000).map((index) => [keyAt(index), valueAt(index)]))
   expect(onTerminal(['export', store])).toMatch(/=\] 100% +3,000 records/)
-  const command = ['-o', 'pipefail', '-c', '"$@" | head -c 2', 'bash', process.execPath, MAIN]
+  const command = ['-o', 'pipefail', '-c', '"$@" | head -c 2', 'bash', process.execPath, COMMAND]
   const result = spawnSync('bash', [...command, 'export', store], { encoding: 'utf8' })
   expect(result).toMatchObject({ status: 0, stdout: '{"', stderr: '' })
 })

@@ -15,9 +15,10 @@ import { keyOf } from '../dist/cli/transfer/import/keys'
 import type { SourceEntry } from '../dist/cli/transfer/import/source'
 import { tableEntries } from '../dist/cli/transfer/import/table'
 import { textOf } from '../dist/cli/transfer/import/text'
+import { COMMAND } from './support/command'
 import { addon, BUILT, CHECKOUT, installedProject, runNode } from './support/package'
 import { indexes, tempDirectory } from './support/stores'
-import { BYTES, contentsOf, fileOf, MAIN, newStore, onTerminal, varve } from './support/transfer'
+import { BYTES, contentsOf, fileOf, newStore, onTerminal, varve } from './support/transfer'
 
 type Flags = Partial<ImportFlags>
 type Contents = string | Buffer
@@ -80,6 +81,7 @@ describe('tables', () => {
     ['another delimiter', separated('~'), { delimiter: '~' }],
     ['a line that names the delimiter', `sep=~\n${separated('~')}`],
     ['a space after each comma', separated(', ')],
+    ['a space after each comma but before quotes', separated(', ').replaceAll(', "', ',"')],
     ['spaces around cells', separated('  , '), { trim: true }],
     ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
     ['CRLF between rows only', eachRow(CLEAN, '\r\n')],
@@ -310,7 +312,7 @@ describe('the command', () => {
 
   test('stores input that has not ended, and reports it when interrupted', async () => {
     const store = newStore()
-    const child = spawn(process.execPath, [MAIN, 'import', store, '-', '--key=id'])
+    const child = spawn(process.execPath, [COMMAND, 'import', store, '-', '--key=id'])
     // The pipe holds far less, so the first records have been stored once this is written.
     const lines = indexes(5000).map((id) => `{"id":${id},"pad":"${'x'.repeat(400)}"}\n`)
     await new Promise((resolve) => child.stdin.write(lines.join(''), resolve))

@@ -2,25 +2,17 @@ import { totalmem } from 'node:os'
 import { InvalidArgumentError } from 'commander'
 import { type Advice, advise as rank, type Workload } from '../compaction/policies'
 import { sizeText } from './amounts'
-import { type Flags, withStore } from './commands'
 import { UsageError } from './errors'
+import type { JsonFlag } from './flags'
 import { writeLines } from './output'
+import { withStore } from './store'
 import { toJson } from './text'
 
-export interface AdviseFlags
-  extends Flags, Pick<Workload, 'memory' | 'puts' | 'gets' | 'misses' | 'seeks' | 'ascending'> {
+interface AdviseFlags
+  extends JsonFlag, Pick<Workload, 'memory' | 'puts' | 'gets' | 'misses' | 'seeks' | 'ascending'> {
   data?: number
   entry?: number
   ram?: number
-}
-
-/** Such as 300, 64KiB or 1.5GB. */
-export function parseSize(text: string): number {
-  const [, digits, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?$/i.exec(text) ?? []
-  const power = prefix === '' ? 0 : 'kmgt'.indexOf(prefix.toLowerCase()) + 1
-  const bytes = Math.round(Number(digits) * (binary ? 1024 : 1000) ** power)
-  if (Number.isSafeInteger(bytes) && bytes > 0) return bytes
-  throw new InvalidArgumentError('It must be a size, such as 300, 64KiB or 1.5GB.')
 }
 
 export function parseShare(text: string): number {
@@ -63,5 +55,5 @@ export async function advise(directory: string | undefined, flags: AdviseFlags):
     fitsPageCache: dataBytes <= ram / 2,
     ...mix,
   })
-  await writeLines(flags.json ? ranked.map(toJson) : ranked.map(describe), (line) => line)
+  await writeLines(flags.json ? ranked.map(toJson) : ranked.map(describe))
 }

@@ -10,3 +10,7 @@ export function sizeText(bytes: number): string {
 export function countText(count: number): string {
   return Math.round(count).toLocaleString('en-US')
 }
+
+export function counted(count: number, noun: string, plural = `${noun}s`): string {
+  return `${countText(count)} ${Math.round(count) === 1 ? noun : plural}`
+}

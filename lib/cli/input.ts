@@ -1,12 +1,19 @@
-import { fstatSync } from 'node:fs'
+import { fstatSync, type Stats } from 'node:fs'
+import { MiB } from '../limits'
 import { UsageError } from './errors'
 
 /** Room for the largest value in base64 with line breaks, yet less than a string can hold. */
-const MAX_INPUT_BYTES = 384 * 1024 * 1024
+export const MAX_INPUT_BYTES = 384 * MiB
+
+export function checkInput(): Stats {
+  const stats = fstatSync(0)
+  // Node would present it as empty input.
+  if (stats.isDirectory()) throw new UsageError('The standard input is a directory.')
+  return stats
+}
 
 export async function readInput(): Promise<Buffer> {
-  // Node would present it as empty input.
-  if (fstatSync(0).isDirectory()) throw new UsageError('The standard input is a directory.')
+  checkInput()
   const chunks: Buffer[] = []
   let size = 0
   for await (const chunk of process.stdin as AsyncIterable<Buffer>) {

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
-import { VarveError } from '../index'
+import { messageOf, VarveError } from '../errors'
 import { UsageError } from './errors'
 import { OutputClosed } from './output'
 import { makeProgram } from './program'
@@ -10,7 +10,7 @@ import { errorLine } from './text'
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
   if (error instanceof OutputClosed) return 0
-  process.stderr.write(errorLine(error instanceof Error ? error.message : String(error)))
+  process.stderr.write(errorLine(messageOf(error)))
   const isWrongCall =
     error instanceof UsageError ||
     (error instanceof VarveError &&

@@ -1,12 +1,18 @@
 import { isUtf8 } from 'node:buffer'
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits'
 import { UsageError } from './errors'
 import { escapeBytes } from './text'
 
 export const ENCODINGS = ['utf8', 'hex', 'base64'] as const
-export type Encoding = (typeof ENCODINGS)[number]
+type Encoding = (typeof ENCODINGS)[number]
+
+export interface EncodingFlags {
+  keyEncoding?: Encoding
+  valueEncoding?: Encoding
+}
 
 /** The store would refuse more too, but only after `put` had created it. */
-const MAX_BYTES = { key: 65_535, value: 256 * 1024 * 1024 }
+const MAX_BYTES = { key: MAX_KEY_BYTES, value: MAX_VALUE_BYTES }
 
 function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -70,3 +76,8 @@ export class Notation {
     return bytes
   }
 }
+
+export const keysIn = (flags: EncodingFlags) => new Notation('key', flags.keyEncoding ?? 'utf8')
+
+export const valuesIn = (flags: EncodingFlags) =>
+  new Notation('value', flags.valueEncoding ?? 'utf8')

@@ -1,3 +1,6 @@
+import type { JsonFlag } from './flags'
+import { errorLine, toJson } from './text'
+
 /** The reader has gone, as `head` does once it has enough. That is not a failure. */
 export class OutputClosed extends Error {}
 
@@ -14,10 +17,15 @@ export function write(data: string | Uint8Array): Promise<void> {
   })
 }
 
+/** Writes `text` for people, or with `--json` the `data` that it tells of. */
+export function writeResult({ json }: JsonFlag, data: unknown, text: string): Promise<void> {
+  return write(`${json ? toJson(data) : text}\n`)
+}
+
 /** Writes a line for each item, in chunks. The lines before a failure are still written. */
 export async function writeLines<T>(
   items: Iterable<T>,
-  lineOf: (item: T) => string,
+  lineOf: (item: T) => string = String,
 ): Promise<void> {
   let chunk = ''
   try {
@@ -31,4 +39,10 @@ export async function writeLines<T>(
   } finally {
     if (chunk) await write(chunk)
   }
+}
+
+/** Tells the user something that does not stop the command. */
+export function note(message: string): void {
+  // On a terminal it takes the place of any progress bar.
+  process.stderr.write((process.stderr.isTTY ? '\r\x1b[K' : '') + errorLine(message))
 }

@@ -1,16 +1,17 @@
 import { readFileSync } from 'node:fs'
-import { Command, InvalidArgumentError, Option } from 'commander'
-import { advise, parseShare, parseSize } from './advice'
+import { Command, Option } from 'commander'
+import { advise, parseShare } from './advice'
 import { bench, parseSeconds } from './bench/command'
 import { addClusterCommands } from './cluster/register'
-import { get, history, keyspaceOption, put, remove, scan, stats } from './commands'
 import { repair, verify } from './damage'
+import { get, history, put, remove, scan } from './entries'
+import { jsonOption, keyspaceOption, parseSize, wholeNumber } from './flags'
 import { ENCODINGS } from './notation'
 import { report } from './report/command'
 import { addServeCommand } from './serve'
 import { errorLine } from './text'
 import { addTransferCommands } from './transfer/register'
-import { backup, compact, keyspaces } from './upkeep'
+import { backup, compact, keyspaces, stats } from './upkeep'
 import { parseWhen } from './when'
 
 const FOOTER = `
@@ -20,12 +21,6 @@ Exit status: 0 done, 1 failed, not found or damaged, 2 wrong call.`
 function version(): string {
   const manifest = readFileSync(require.resolve('../../package.json'), 'utf8')
   return (JSON.parse(manifest) as { version: string }).version
-}
-
-function parseLimit(text: string): number {
-  const limit = Number(text)
-  if (/^\d+$/.test(text) && Number.isSafeInteger(limit)) return limit
-  throw new InvalidArgumentError('It must be a whole number, 0 or more.')
 }
 
 function encodingOption(role: 'key' | 'value'): Option {
@@ -57,7 +52,7 @@ export function makeProgram(): Command {
       .command(name)
       .description(description)
       .argument(directory, "the store's directory")
-      .option('--json', 'print any data as JSON, one object a line')
+      .addOption(jsonOption())
 
   command('get', 'print a value: exactly, unless to a terminal')
     .argument('<key>')
@@ -87,7 +82,7 @@ export function makeProgram(): Command {
     .option('--gte <key>', 'only keys at or above this')
     .option('--lt <key>', 'only keys below this')
     .option('--lte <key>', 'only keys at or below this')
-    .option('--limit <rows>', 'stop after this many rows', parseLimit)
+    .option('--limit <rows>', 'stop after this many rows', wholeNumber(0))
     .option('--reverse', 'start from the last key')
     .option('--keys-only', 'leave out the values')
     .addOption(encodingOption('key'))
@@ -100,7 +95,7 @@ export function makeProgram(): Command {
     .argument('<key>')
     .addOption(whenOption('from', 'go back to the version that was valid then'))
     .addOption(whenOption('to', 'leave out later versions'))
-    .option('--limit <rows>', 'stop after this many versions', parseLimit)
+    .option('--limit <rows>', 'stop after this many versions', wholeNumber(0))
     .addOption(encodingOption('key'))
     .addOption(encodingOption('value'))
     .addOption(keyspaceOption())
@@ -124,7 +119,7 @@ export function makeProgram(): Command {
     .description('measure a device, in a temporary folder on it')
     .argument('[dir]', 'where to make the folder', '.')
     .option('--seconds <count>', 'about how long to run', parseSeconds, 10)
-    .option('--json', 'print each measurement as JSON, one object a line')
+    .addOption(jsonOption())
     .action(bench)
 
   command('compact', 'merge every keyspace fully, which gives back the space of deleted data')

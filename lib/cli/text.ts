@@ -1,4 +1,4 @@
-/** Makes stored bytes safe to print, without losing any. */
+/** What is printed, as text that is safe for a terminal and loses no byte. */
 import { isUtf8 } from 'node:buffer'
 
 /** What a terminal would obey, what ends a line, and what reorders the text around it. */
@@ -48,4 +48,8 @@ export function toJson(value: unknown): string {
 /** Messages quote paths and arguments, which may hold anything. */
 export function errorLine(message: string): string {
   return `varve: ${escapeUnsafe(message)}\n`
+}
+
+export function addressText({ host, port }: { host: string; port: number }): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`
 }

@@ -3,9 +3,9 @@ import { spawnSync } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { open } from 'varve'
+import { COMMAND } from './command'
 import { tempDirectory } from './stores'
 
-export const MAIN = join(__dirname, '../../dist/cli/main.js')
 export const BYTES = { keyEncoding: 'buffer', valueEncoding: 'buffer' } as const
 
 export const newStore = (): string => join(tempDirectory(), 'store')
@@ -19,14 +19,14 @@ export function fileOf(name: string, contents: string | Buffer): string {
 export function varve(args: string[], input?: string | Buffer, variables?: NodeJS.ProcessEnv) {
   const env = { ...process.env, ...variables }
   const options = { input, env, encoding: 'utf8', maxBuffer: Infinity } as const
-  const { status, stdout, stderr } = spawnSync(process.execPath, [MAIN, ...args], options)
+  const { status, stdout, stderr } = spawnSync(process.execPath, [COMMAND, ...args], options)
   return { status, stdout, stderr }
 }
 
 /** What a terminal on stderr receives. */
 export function onTerminal(args: string[]): string {
   const script = 'script -qec "${*@Q} > /dev/null" /dev/null'
-  const command = ['-c', script, 'bash', process.execPath, MAIN, ...args]
+  const command = ['-c', script, 'bash', process.execPath, COMMAND, ...args]
   return spawnSync('bash', command, { encoding: 'utf8' }).stdout
 }
 

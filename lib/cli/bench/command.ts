@@ -1,9 +1,10 @@
 import { InvalidArgumentError } from 'commander'
 import { countText } from '../amounts'
-import { write } from '../output'
-import { toJson } from '../text'
+import type { JsonFlag } from '../flags'
+import { write, writeResult } from '../output'
+import { withScratch } from '../scratch'
+import { endBy, interruption } from '../signals'
 import { DeviceBench, KEY_BYTES, type Measurement, VALUE_BYTES } from './device-bench'
-import { withScratch } from './scratch'
 
 export function parseSeconds(text: string): number {
   const seconds = Number(text)
@@ -32,11 +33,17 @@ function lineOf(measurement: Measurement): string {
   return row(name, [`${depth}`, ...figures], io.mode === 'direct' ? note : '')
 }
 
-export function bench(parent: string, flags: { seconds: number; json?: true }): Promise<void> {
-  const format = flags.json ? toJson : lineOf
-  const show = (measurement: Measurement) => write(`${format(measurement)}\n`)
-  return withScratch(parent, async (folder, signal) => {
+export async function bench(parent: string, flags: JsonFlag & { seconds: number }): Promise<void> {
+  // A signal takes effect once the folder is gone, and that must wait for the store to close.
+  const signal = interruption(() => undefined)
+  const show = (measurement: Measurement) => writeResult(flags, measurement, lineOf(measurement))
+  async function measure(folder: string): Promise<void> {
     if (!flags.json) await write(`${HEADING}\n`)
     await new DeviceBench(folder, flags.seconds, signal, show).run()
-  })
+  }
+  try {
+    await withScratch('bench', measure, parent)
+  } finally {
+    if (signal.aborted) endBy(signal.reason as NodeJS.Signals)
+  }
 }

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto'
 import { statfs } from 'node:fs/promises'
-import { type Database, open, type OpenOptions, type Stats, VarveError } from '../../index'
+import { open, type OpenOptions, type Stats, VarveError } from '../../index'
 import { MIN_MEMORY } from '../../limits'
 import { sizeText } from '../amounts'
+import { AS_STORED, type Store } from '../store'
 import { type Load, time, type Timing } from './stopwatch'
 
 export const KEY_BYTES = 16
@@ -22,8 +23,6 @@ const MEMORY_SHARE = 1 / 32
 export type Measurement = { name: string; depth: number } & (
   (Timing & { deviceReadsPerCall: number; io: Stats['io'] }) | { skipped: string }
 )
-
-type Store = Database<Uint8Array, Uint8Array>
 
 /** One run of all the measurements, on a store that it makes in `folder`. */
 export class DeviceBench {
@@ -116,8 +115,7 @@ export class DeviceBench {
   }
 
   async #withStore(options: OpenOptions, use: (db: Store) => Promise<void>): Promise<void> {
-    const encodings = { keyEncoding: 'buffer', valueEncoding: 'buffer' } as const
-    const db = await open(this.folder, { ...options, ...encodings })
+    const db = await open(this.folder, { ...options, ...AS_STORED })
     // Closing ends whatever is under way. Should it fail, the second call below says so.
     const close = () => void db.close().catch(() => undefined)
     this.signal.addEventListener('abort', close)

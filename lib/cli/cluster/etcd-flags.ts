@@ -1,9 +1,8 @@
 /** The flags that say how to reach etcd. Nothing here loads its client. */
-import { readFileSync } from 'node:fs'
 import { type Command, Option } from 'commander'
 import { checkEtcdOptions, DEFAULT_PREFIX, type EtcdOptions } from '../../cluster/etcd/options'
-import { messageOf } from '../../errors'
 import { UsageError } from '../errors'
+import { readFlagFile, readPasswordFile } from '../flags'
 
 export interface EtcdFlags {
   etcd?: string
@@ -27,16 +26,8 @@ export function addEtcdFlags(command: Command, { isRequired = false } = {}): Com
     .option('--etcd-key <file>', "that certificate's key")
 }
 
-function readFlagFile(flag: string, path: string | undefined): string | undefined {
-  try {
-    return path === undefined ? undefined : readFileSync(path, 'utf8')
-  } catch (error) {
-    throw new UsageError(`The file of ${flag} cannot be read: ${messageOf(error)}`)
-  }
-}
-
 function readPassword({ etcdUser, etcdPasswordFile }: EtcdFlags): string | undefined {
-  const inFile = readFlagFile('--etcd-password-file', etcdPasswordFile)?.replace(/\r?\n$/, '')
+  const inFile = readPasswordFile('--etcd-password-file', etcdPasswordFile)
   if (etcdUser === undefined) return inFile
   const password = inFile ?? process.env.VARVE_ETCD_PASSWORD
   if (password) return password

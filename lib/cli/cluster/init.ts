@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import type { ClusterSettings } from '../../cluster/map'
-import { write } from '../output'
-import { toJson } from '../text'
+import { writeResult } from '../output'
 import { withRegistry } from './connect'
 import type { ClusterFlags } from './register'
 import { type SettingsFlags, settingsOf } from './settings-flags'
@@ -18,6 +17,6 @@ export function init(flags: ClusterFlags & SettingsFlags): Promise<void> {
     await registry.init(settings)
     const { id } = settings
     const advice = `Made cluster ${id}. Start each node with: varve serve DIR --etcd URL --node NAME`
-    await write(`${flags.json ? toJson({ id }) : advice}\n`)
+    await writeResult(flags, { id }, advice)
   })
 }

@@ -1,19 +1,16 @@
 /** The commands under `varve cluster`. Each is loaded when it is run, and etcd's client with it. */
 import { type Command, Option } from 'commander'
-import { functionsOption } from '../functions-flag'
+import { functionsOption, type JsonFlag, jsonOption, wholeNumber } from '../flags'
 import { addEtcdFlags, type EtcdFlags } from './etcd-flags'
 import type { LocalFlags } from './local'
-import { addSettingsFlags, type SettingsFlags, wholeNumber } from './settings-flags'
+import { addSettingsFlags, type SettingsFlags } from './settings-flags'
 
-export type ClusterFlags = EtcdFlags & { etcd: string; json?: true }
+export type ClusterFlags = EtcdFlags & JsonFlag & { etcd: string }
 
 export function addClusterCommands(program: Command): void {
   const cluster = program.command('cluster').description('make and tend a replicated cluster')
   const command = (name: string, description: string) =>
-    cluster
-      .command(name)
-      .description(description)
-      .option('--json', 'print any data as JSON, one object a line')
+    cluster.command(name).description(description).addOption(jsonOption())
   const onEtcd = (name: string, description: string) =>
     addEtcdFlags(command(name, description), { isRequired: true })
 

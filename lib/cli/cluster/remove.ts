@@ -2,8 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { type ClusterMap, holdsCopy } from '../../cluster/map'
 import { checkNodeName } from '../../cluster/names'
 import type { Registry } from '../../cluster/registry'
-import { write } from '../output'
-import { toJson } from '../text'
+import { writeResult } from '../output'
 import { withRegistry } from './connect'
 import type { ClusterFlags } from './register'
 
@@ -40,7 +39,7 @@ async function awaitDeparture(
 
 export function remove(node: string, flags: ClusterFlags & { wait: boolean }): Promise<void> {
   const tell = (state: string, regionsLeft: number, text: string) =>
-    write(`${flags.json ? toJson({ node, state, regionsLeft }) : text}\n`)
+    writeResult(flags, { node, state, regionsLeft }, text)
   const tellProgress = (left: number) =>
     tell('leaving', left, `${node} is leaving. Regions still on it: ${left}.`)
 

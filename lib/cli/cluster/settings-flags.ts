@@ -1,7 +1,8 @@
 /** The flags that a cluster is made with. */
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, Option } from 'commander'
 import { MAX_LEASE_SECONDS, MAX_REGIONS, MAX_REPLICAS } from '../../cluster/limits'
 import { ACK_MODES, type ClusterSettings, INDEX_MODES, TOPOLOGIES } from '../../cluster/map'
+import { wholeNumber } from '../flags'
 
 const YEAR_SECONDS = 365 * 24 * 3600
 
@@ -11,11 +12,6 @@ export interface SettingsFlags extends Pick<ClusterSettings, Shared> {
   lease: number
   retain: number
   replaceAfter: number
-}
-
-export const wholeNumber = (min: number, max: number) => (text: string) => {
-  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text)
-  throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`)
 }
 
 /** Without `sizes`, the numbers of regions and of replicas must be given. */

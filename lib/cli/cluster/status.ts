@@ -1,8 +1,8 @@
 import { takesWrites } from '../../cluster/health'
 import { type Address, type ClusterMap, primaryOf } from '../../cluster/map'
 import { slotsOf } from '../../cluster/slots'
-import { write } from '../output'
-import { escapeUnsafe, toJson } from '../text'
+import { writeResult } from '../output'
+import { addressText, escapeUnsafe } from '../text'
 import { withRegistry } from './connect'
 import type { ClusterFlags } from './register'
 import { flagName, flagsOf, settingsOf } from './settings-flags'
@@ -55,10 +55,13 @@ function statusText(map: ClusterMap): string {
   const flags = Object.entries(flagsOf(map.settings))
     .filter(([, value]) => value !== false)
     .map(([key, value]) => (value === true ? flagName(key) : `${flagName(key)} ${value}`))
-  const nodeRows = nodes.map(({ name, host, port, state, leads, copies }) => {
-    const address = `${host.includes(':') ? `[${host}]` : host}:${port}`
-    return [name, address, state, leads, copies]
-  })
+  const nodeRows = nodes.map((node) => [
+    node.name,
+    addressText(node),
+    node.state,
+    node.leads,
+    node.copies,
+  ])
   const regionRows = regions.map((region) => [
     region.id,
     region.slots.join('-'),
@@ -80,6 +83,6 @@ function statusText(map: ClusterMap): string {
 export function status(flags: ClusterFlags): Promise<void> {
   return withRegistry(flags, async (registry) => {
     const map = await registry.read()
-    await write(`${flags.json ? toJson(statusOf(map)) : statusText(map)}\n`)
+    await writeResult(flags, statusOf(map), statusText(map))
   })
 }

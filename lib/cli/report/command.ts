@@ -1,13 +1,12 @@
 import { writeFile } from 'node:fs/promises'
 import { basename, resolve } from 'node:path'
 import { messageOf } from '../../errors'
-import type { Database } from '../../index'
-import { withStore } from '../commands'
 import { write } from '../output'
+import { type Store, withStore } from '../store'
 import type { KeyspaceTree } from './keyspace-section'
 import { renderReport, type Survey } from './page'
 
-async function survey(db: Database<Uint8Array, Uint8Array>): Promise<Survey> {
+async function survey(db: Store): Promise<Survey> {
   const keyspaces: KeyspaceTree[] = [{ name: undefined, ...db.tree() }]
   for (const name of db.keyspaces()) keyspaces.push({ name, ...(await db.keyspace(name)).tree() })
   return { stats: db.stats(), keyspaces }

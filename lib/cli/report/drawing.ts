@@ -7,11 +7,11 @@ import {
   totalBytes,
   type TreeNode,
 } from '../../compaction/policies'
-import { sizeText } from '../amounts'
+import { counted, sizeText } from '../amounts'
 import type { Axis } from './axis'
 import { mostRuns, totalsOf } from './figures'
 import { html, type Html } from './html'
-import { counted, keyText, rangeText, shareText, upperText } from './words'
+import { keyText, rangeText, shareText, upperText } from './words'
 
 /** In units that are stretched to the page's width, where one is about a pixel. */
 const WIDTH = 1000

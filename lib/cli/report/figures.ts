@@ -1,7 +1,7 @@
 /** What some slices add up to. */
 import type { Level, Slice } from '../../compaction/policies'
 
-export type Totals = Pick<Slice, 'bytes' | 'entries' | 'tombstones' | 'writes'>
+type Totals = Pick<Slice, 'bytes' | 'entries' | 'tombstones' | 'writes'>
 
 export function slicesOf(levels: readonly Level[]): Slice[] {
   return levels.flatMap((level) => level.nodes.flatMap((node) => node.slices))

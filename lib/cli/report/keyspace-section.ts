@@ -1,12 +1,12 @@
 import type { Level, Slice } from '../../compaction/policies'
-import { countText, sizeText } from '../amounts'
+import { counted, countText, sizeText } from '../amounts'
 import { escapeUnsafe } from '../text'
 import { Axis } from './axis'
 import { drawTree } from './drawing'
 import { mostRuns, slicesOf, tablesOf, totalsOf } from './figures'
 import { html, type Html } from './html'
 import { type Figure, figureList, table } from './parts'
-import { counted, keyText, ratioText, shareText, upperText } from './words'
+import { keyText, ratioText, shareText, upperText } from './words'
 
 export interface KeyspaceTree {
   /** The default keyspace has none. */

@@ -1,6 +1,5 @@
 /** Keys and figures as plain text. */
 import { END_OF_KEYS, type KeyRange } from '../../compaction/policies'
-import { countText } from '../amounts'
 import { escapeBytes } from '../text'
 
 /** Long keys tend to share their start, so the end is shown too. */
@@ -30,10 +29,6 @@ export const upperText = (upper: string): string => keyText(upper.replace(/\0$/,
 
 export function rangeText({ lower, upper }: KeyRange): string {
   return `from ${keyText(lower)}\nto ${upperText(upper)}`
-}
-
-export function counted(count: number, noun: string, plural = `${noun}s`): string {
-  return `${countText(count)} ${Math.round(count) === 1 ? noun : plural}`
 }
 
 export function ratioText(part: number, whole: number, unit = ''): string {

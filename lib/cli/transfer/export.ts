@@ -1,12 +1,13 @@
 import { KiB } from '../../limits'
-import { type Flags, withKeyspace, withStore } from '../commands'
+import { counted } from '../amounts'
 import { UsageError } from '../errors'
-import { write } from '../output'
+import type { JsonFlag, KeyspaceFlag } from '../flags'
+import { note, write } from '../output'
+import { withKeyspace, withStore } from '../store'
 import { COLUMNS, toCsvLine, toJsonLine } from './exported-row'
-import { counted, note } from './import/messages'
 import { NO_PROGRESS, startProgress } from './progress'
 
-export interface ExportFlags extends Flags {
+export interface ExportFlags extends JsonFlag, KeyspaceFlag {
   format: keyof typeof FORMATS
 }
 

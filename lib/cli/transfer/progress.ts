@@ -1,4 +1,6 @@
-export interface Progress {
+import { countText } from '../amounts'
+
+interface Progress {
   /** `share` runs from 0 to 1. */
   update(records: number, share: number): void
   stop(): void
@@ -26,7 +28,7 @@ export async function startProgress(isSizeKnown: boolean): Promise<Progress> {
   bar.start(STEPS, 0, { records: 0 })
   return {
     update: (records, share) =>
-      bar.update(Math.min(share, 1) * STEPS, { records: records.toLocaleString('en') }),
+      bar.update(Math.min(share, 1) * STEPS, { records: countText(records) }),
     stop: () => bar.stop(),
   }
 }

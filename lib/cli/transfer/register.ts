@@ -1,6 +1,6 @@
 /** Declares `import` and `export`. Their code and its libraries load only when one is run. */
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { keyspaceOption } from '../commands'
+import { keyspaceOption, wholeNumber } from '../flags'
 import type { ExportFlags } from './export'
 import type { ImportFlags } from './import/flags'
 
@@ -16,11 +16,6 @@ function parseDelimiter(text: string): string {
   throw new InvalidArgumentError('It must be tab, or one character other than a quote.')
 }
 
-function parseLine(text: string): number {
-  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text)
-  throw new InvalidArgumentError('It must be a whole number, 1 or more.')
-}
-
 function formatOption(description: string, formats: string[]): Option {
   return new Option('--format <name>', description).choices(formats)
 }
@@ -32,7 +27,7 @@ export function addTransferCommands(command: (name: string, description: string)
     .addOption(formatOption('when name and contents mislead', ['json', 'jsonl', 'csv', 'tsv']))
     .option('--encoding <name>', 'of a file that is not Unicode, such as windows-1252')
     .option('--delimiter <character>', 'what separates the cells', parseDelimiter)
-    .option('--header-line <line>', 'where the header is', parseLine)
+    .option('--header-line <line>', 'where the header is', wholeNumber(1))
     .option('--exact-header', 'keep the case and spaces of the names in the header')
     .option('--trim', 'remove the spaces around cells')
     .option('--no-trim', 'keep them, in keys too')

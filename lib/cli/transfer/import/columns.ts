@@ -1,9 +1,10 @@
+import { counted } from '../../amounts'
 import type { ImportFlags } from './flags'
 import { indexOfField } from './keys'
 import { type Layout, usedWidth } from './layout'
+import { quoted } from './messages'
 import { isBlank } from './rows'
 import { BadRecord } from './source'
-import { counted, quoted } from './messages'
 
 /** So that `First Name`, ` first name ` and `FIRST_NAME` make the same records. */
 const plainName = (cell: string): string =>

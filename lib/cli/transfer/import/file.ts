@@ -1,8 +1,9 @@
-import { createReadStream, fstatSync, statSync } from 'node:fs'
+import { createReadStream, statSync } from 'node:fs'
 import { extname } from 'node:path'
 import { addAbortSignal } from 'node:stream'
 import { MiB } from '../../../limits'
 import { UsageError } from '../../errors'
+import { checkInput } from '../../input'
 import { type ImportFlags, tableFlagsIn } from './flags'
 import { jsonEntries } from './json'
 import { peek, totalLength } from './peek'
@@ -47,9 +48,7 @@ export async function withFile(
   signal: AbortSignal,
   use: (source: Source) => Promise<void>,
 ): Promise<void> {
-  const stats = file === '-' ? fstatSync(0) : statSync(file)
-  // Node would present it as empty input.
-  if (stats.isDirectory()) throw new UsageError('The standard input is a directory.')
+  const stats = file === '-' ? checkInput() : statSync(file)
   const stream = addAbortSignal(signal, file === '-' ? process.stdin : createReadStream(file))
 
   let bytesRead = 0

@@ -1,4 +1,6 @@
-export interface ImportFlags {
+import type { JsonFlag, KeyspaceFlag } from '../../flags'
+
+export interface ImportFlags extends JsonFlag, KeyspaceFlag {
   key?: string[]
   format?: 'json' | 'jsonl' | 'csv' | 'tsv'
   encoding?: string
@@ -9,8 +11,6 @@ export interface ImportFlags {
   trim?: boolean
   quotes: boolean
   ragged?: true
-  json?: true
-  keyspace?: string
 }
 
 /** The flags of `flags` that only a table has a use for, as they are typed. */

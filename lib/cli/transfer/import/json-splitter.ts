@@ -1,6 +1,7 @@
+import { MAX_INPUT_BYTES } from '../../input'
 import { BACKSLASH, closes, COMMA, opens, QUOTE, SPACE } from '../json-text'
-import { BadRecord, MAX_RECORD_SIZE } from './source'
 import { quoted } from './messages'
+import { BadRecord } from './source'
 
 export interface JsonRecord {
   line: number
@@ -44,7 +45,7 @@ export class JsonSplitter {
       const start = at
       at = this.#findEnd(chunk, at, record.line)
       record.text += chunk.slice(start, at)
-      if (record.text.length > MAX_RECORD_SIZE)
+      if (record.text.length > MAX_INPUT_BYTES)
         throw new BadRecord(record.line, 'The record is too large for one value.')
       if (this.#depth > 0) continue
       this.#record = undefined

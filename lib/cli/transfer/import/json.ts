@@ -1,11 +1,12 @@
 import { messageOf } from '../../../errors'
 import { UsageError } from '../../errors'
+import { note } from '../../output'
 import { areExportedFields, type Entry, fromMembers } from '../exported-row'
 import { compact, type Members, membersOf, stringOf } from '../json-text'
 import { type JsonRecord, JsonSplitter } from './json-splitter'
 import { indexOfField, keyOf } from './keys'
+import { listed, LOOKS_EXPORTED, NEEDS_KEY, quoted } from './messages'
 import { BadRecord, entryAt, type SourceEntry } from './source'
-import { listed, LOOKS_EXPORTED, NEEDS_KEY, note, quoted } from './messages'
 
 /** The JSON of the field `path`, whose dots lead into objects unless a name has them. */
 function lookUp({ names, values }: Members, path: string): string | undefined {

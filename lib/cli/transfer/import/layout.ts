@@ -3,9 +3,9 @@ import { UsageError } from '../../errors'
 import { COLUMNS } from '../exported-row'
 import type { ImportFlags } from './flags'
 import { indexesOf } from './keys'
+import { listed, NEEDS_KEY } from './messages'
 import { type Dialect, isBlank, type Row, rowsOf } from './rows'
 import { BadRecord } from './source'
-import { listed, NEEDS_KEY } from './messages'
 
 export interface Layout {
   dialect: Dialect
@@ -83,10 +83,11 @@ function chooseHeader({ rows, headers }: Reading): Row {
   throw new Error(`The header could be line ${first} or line ${second}. Choose with --header-line.`)
 }
 
-/** Whether it was typed as `a, b`, in the header and in the rows alike. */
-function isSpacedOut(rows: Row[]): boolean {
-  const seconds = rows.map(({ cells }) => cells[1] ?? '')
-  return seconds[0] !== '' && seconds.every((cell) => cell === '' || cell.startsWith(' '))
+/** Whether it was typed as `a, b`, in the header and in the rows alike. Quotes need no space. */
+function isSpacedOut([header, ...rows]: Row[], sample: string, delimiter: string): boolean {
+  const isQuoted = (cell: string) => sample.includes(`${delimiter}"${cell.replaceAll('"', '""')}"`)
+  const fits = ({ cells: [, cell] }: Row) => !cell || cell.startsWith(' ') || isQuoted(cell)
+  return header?.cells[1]?.startsWith(' ') === true && rows.every(fits)
 }
 
 /** `sample` is whole lines, and starts at the header if the flags say where that is. */
@@ -107,7 +108,7 @@ export async function layoutOf(sample: string, flags: ImportFlags): Promise<Layo
   const { delimiter, rows } = reading
 
   const untrimmed = (await read(delimiter, 'none')).filter(({ line }) => line >= header.line)
-  const trim = (flags.trim ?? isSpacedOut(untrimmed)) ? 'both' : 'none'
+  const trim = (flags.trim ?? isSpacedOut(untrimmed, sample, delimiter)) ? 'both' : 'none'
   const widths = rows.filter(({ line }) => line > header.line).map(({ cells }) => cells.length)
   const width = Math.max(header.cells.length, widths.length > 0 ? Math.min(...widths) : 0)
   return { dialect: { delimiter, quotes, trim }, header, width }

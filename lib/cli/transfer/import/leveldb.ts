@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import type { ClassicLevel } from 'classic-level'
 import { messageOf } from '../../../errors'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES, MiB } from '../../../limits'
-import { withScratch } from './scratch'
+import { withScratch } from '../../scratch'
 import type { Source, SourceEntry } from './source'
 
 type Level = ClassicLevel<Buffer, Buffer>
@@ -93,7 +93,7 @@ export async function withLevelDb(
   if (!existsSync(join(directory, 'CURRENT')))
     throw new Error(`${directory} is a directory, but not LevelDB's: it has no file CURRENT.`)
   const Level = await loadClassicLevel()
-  await withScratch(async (copy) => {
+  await withScratch('import', async (copy) => {
     await copyData(directory, copy, signal)
     const bytes = dataFiles(copy).reduce((sum, name) => sum + statSync(join(copy, name)).size, 0)
     const options = { keyEncoding: 'buffer', valueEncoding: 'buffer', createIfMissing: false }

@@ -1,9 +1,8 @@
-import { type Keyspace, open } from '../../../index'
+import { open } from '../../../index'
 import { MiB } from '../../../limits'
-import { withScratch } from './scratch'
+import { withScratch } from '../../scratch'
+import { AS_STORED, type StoredKeyspace } from '../../store'
 import type { SourceEntry } from './source'
-
-type Store = Keyspace<Uint8Array, Uint8Array>
 
 /** Counts only what has been stored. */
 export class Tally {
@@ -17,13 +16,13 @@ export class Tally {
 }
 
 /** Stores a batch of entries, whole or not at all. */
-export type Load = (batch: SourceEntry[]) => Promise<void>
+type Load = (batch: SourceEntry[]) => Promise<void>
 
 const NOTHING = Buffer.alloc(0)
-const SEEN_OPTIONS = { keyEncoding: 'buffer', valueEncoding: 'buffer', memory: 32 * MiB } as const
+const SEEN_OPTIONS = { ...AS_STORED, memory: 32 * MiB }
 
 /** `seen` has the keys of the earlier batches. */
-function loader(store: Store, seen: Store, tally: Tally): Load {
+function loader(store: StoredKeyspace, seen: StoredKeyspace, tally: Tally): Load {
   return async (batch) => {
     const inBatch = new Set<string>()
     const fresh: Buffer[] = []
@@ -63,12 +62,12 @@ function loader(store: Store, seen: Store, tally: Tally): Load {
  * those seen, and for any other a temporary store keeps it.
  */
 export async function withLoader(
-  store: Store,
+  store: StoredKeyspace,
   tally: Tally,
   use: (load: Load) => Promise<void>,
 ): Promise<void> {
   if (store.keys({ limit: 1 }).toArray().length === 0) return use(loader(store, store, tally))
-  await withScratch(async (directory) => {
+  await withScratch('import', async (directory) => {
     const seen = await open(directory, SEEN_OPTIONS)
     try {
       await use(loader(store, seen, tally))

@@ -1,11 +1,7 @@
-import { errorLine } from '../../text'
+/** The wording that an import's messages share. */
 
 const MAX_QUOTED = 60
 const MAX_LISTED = 20
-
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
-}
 
 export function quoted(text: string): string {
   return `"${text.length > MAX_QUOTED ? `${text.slice(0, MAX_QUOTED)}…` : text}"`
@@ -20,9 +16,3 @@ export const LOOKS_EXPORTED =
   'This looks like an export. With --key each whole row becomes a value; leave it out to restore the entries.'
 
 export const NEEDS_KEY = 'Name the field that holds the key with --key: only an export needs none.'
-
-/** Tells the user something that does not stop the import. */
-export function note(message: string): void {
-  // On a terminal it takes the place of the progress bar.
-  process.stderr.write((process.stderr.isTTY ? '\r\x1b[K' : '') + errorLine(message))
-}

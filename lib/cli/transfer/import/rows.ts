@@ -1,5 +1,6 @@
 import { CsvError, parse } from 'csv-parse'
-import { BadRecord, MAX_RECORD_SIZE } from './source'
+import { MAX_INPUT_BYTES } from '../../input'
+import { BadRecord } from './source'
 import { countLineFeeds } from './text'
 
 export interface Dialect {
@@ -49,7 +50,8 @@ export async function* rowsOf(
     record_delimiter: ['\n', '\r\n'],
     relax_quotes: true,
     relax_column_count: true,
-    max_record_size: MAX_RECORD_SIZE,
+    // It bounds what an unclosed quote can take.
+    max_record_size: MAX_INPUT_BYTES,
     raw: true,
     on_record: (parsed) => {
       const { record: cells, raw } = parsed as unknown as { record: string[]; raw: string }

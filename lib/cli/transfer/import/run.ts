@@ -1,16 +1,18 @@
 import { statSync } from 'node:fs'
 import { messageOf } from '../../../errors'
 import { KiB } from '../../../limits'
-import { withKeyspace } from '../../commands'
+import { counted } from '../../amounts'
 import { UsageError } from '../../errors'
-import { write } from '../../output'
-import { escapeBytes, toJson } from '../../text'
+import { note, writeResult } from '../../output'
+import { interruption } from '../../signals'
+import { withKeyspace } from '../../store'
+import { escapeBytes } from '../../text'
 import { startProgress } from '../progress'
 import { withFile } from './file'
 import { fileFlagsIn, type ImportFlags } from './flags'
 import { withLevelDb } from './leveldb'
 import { Tally, withLoader } from './loader'
-import { counted, note, quoted } from './messages'
+import { quoted } from './messages'
 import { peek } from './peek'
 import type { Source, SourceEntry } from './source'
 
@@ -75,13 +77,6 @@ function isLevelDbCall(directory: string, file: string, flags: ImportFlags): boo
   return true
 }
 
-/** Lets the import say what it has stored, and remove its temporary files. A second one kills. */
-function abortOnSignals(): AbortSignal {
-  const controller = new AbortController()
-  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort())
-  return controller.signal
-}
-
 function noteReplacements({ duplicates, firstDuplicate, replaced }: Tally): void {
   if (firstDuplicate) {
     const { key, line } = firstDuplicate
@@ -101,7 +96,8 @@ function whatWasStored({ records, lastLine }: Tally): string {
 
 export async function importInto(directory: string, file: string, flags: ImportFlags) {
   const isLevelDb = isLevelDbCall(directory, file, flags)
-  const signal = abortOnSignals()
+  // So that it can say what it has stored, and remove its temporary files.
+  const signal = interruption()
   const tally = new Tally()
   const use = (source: Source) => store(source, directory, flags, tally, signal)
   try {
@@ -114,8 +110,6 @@ export async function importInto(directory: string, file: string, flags: ImportF
     noteReplacements(tally)
   }
   const { records, duplicates, replaced } = tally
-  const summary = flags.json
-    ? toJson({ records, duplicates, replaced })
-    : `Imported ${counted(records, 'record')} under ${counted(records - duplicates, 'key')}.`
-  await write(`${summary}\n`)
+  const summary = `Imported ${counted(records, 'record')} under ${counted(records - duplicates, 'key')}.`
+  await writeResult(flags, { records, duplicates, replaced }, summary)
 }

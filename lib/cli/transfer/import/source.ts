@@ -1,5 +1,5 @@
 import { messageOf } from '../../../errors'
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES, MiB, tooLarge } from '../../../limits'
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES, tooLarge } from '../../../limits'
 import type { Entry } from '../exported-row'
 
 export interface SourceEntry extends Entry {
@@ -12,9 +12,6 @@ export interface Source {
   /** How much has been read, from 0 to 1. It is absent if the size is unknown. */
   share?: (() => number | Promise<number>) | undefined
 }
-
-/** Room for the largest value in base64. It bounds what an unclosed quote can take. */
-export const MAX_RECORD_SIZE = 384 * MiB
 
 export class BadRecord extends Error {
   constructor(line: number, reason: string) {

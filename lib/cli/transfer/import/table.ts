@@ -1,14 +1,16 @@
 import { KiB, MiB } from '../../../limits'
+import { counted } from '../../amounts'
+import { note } from '../../output'
 import { COLUMNS, type Entry, fromCells } from '../exported-row'
 import { Columns } from './columns'
 import type { ImportFlags } from './flags'
 import { keyOf } from './keys'
 import { layoutOf } from './layout'
+import { LOOKS_EXPORTED, quoted } from './messages'
 import { peek, totalLength } from './peek'
 import { type Row, rowsOf } from './rows'
 import { entryAt, type SourceEntry } from './source'
 import { fromLine } from './text'
-import { counted, LOOKS_EXPORTED, note, quoted } from './messages'
 
 const SAMPLE_CHARACTERS = 64 * KiB
 const TOTAL = /^\s*((grand |sub-?)?totals?|sum):?\s*$/i

@@ -1,96 +1,25 @@
-/** Each command reads its arguments before it opens the store, so a wrong call changes nothing. */
-import { Option } from 'commander'
-import {
-  type Database,
-  type Keyspace,
-  open,
-  type RangeOptions,
-  toPrometheus,
-  VarveError,
-  type Version,
-  type View,
-  type When,
-} from '../index'
-import { checkName } from '../database/keyspace-options'
+/**
+ * The commands that read and write entries. Each reads its arguments before it opens the store, so
+ * a wrong call changes nothing.
+ */
+import type { RangeOptions, Version, View, When } from '../index'
+import type { JsonFlag, KeyspaceFlag } from './flags'
 import { readInput } from './input'
-import { type Encoding, Notation } from './notation'
+import { type EncodingFlags, keysIn, valuesIn } from './notation'
 import { write, writeLines } from './output'
+import { withKeyspace } from './store'
 import { toJson } from './text'
 
-export interface Flags {
-  json?: true
-  keyspace?: string
-  keyEncoding?: Encoding
-  valueEncoding?: Encoding
+interface Flags extends JsonFlag, KeyspaceFlag, EncodingFlags {
   asOf?: When
 }
 
 const BOUNDS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const
 
-export interface ScanFlags extends Flags, Partial<Record<(typeof BOUNDS)[number], string>> {
+interface ScanFlags extends Flags, Partial<Record<(typeof BOUNDS)[number], string>> {
   limit?: number
   reverse?: true
   keysOnly?: true
-}
-
-export const keysIn = (flags: Flags) => new Notation('key', flags.keyEncoding ?? 'utf8')
-const valuesIn = (flags: Flags) => new Notation('value', flags.valueEncoding ?? 'utf8')
-
-export type StoredKeyspace = Keyspace<Uint8Array, Uint8Array>
-
-export const AS_STORED = { keyEncoding: 'buffer', valueEncoding: 'buffer' } as const
-
-/** A command should not reshape a tree that another policy has made, unless it writes to it. */
-const HANDS_OFF = { name: 'none', plan: () => ({ steps: [] }) }
-
-interface Access {
-  createIfMissing?: boolean
-  mayWrite?: boolean
-  /** Whether the default keyspace gets a policy. */
-  plans?: boolean
-}
-
-/** Unless it may write, it works on a store that is in use. */
-export async function withStore<T>(
-  directory: string,
-  use: (db: Database<Uint8Array, Uint8Array>) => T | Promise<T>,
-  { createIfMissing = false, mayWrite = false, plans = mayWrite }: Access = {},
-): Promise<T> {
-  const db = await open(directory, {
-    ...AS_STORED,
-    readOnly: !mayWrite,
-    sync: true,
-    createIfMissing,
-    compaction: plans ? undefined : HANDS_OFF,
-  }).catch((error: unknown) => {
-    // The library's message names an option that the command line does not have.
-    const isMissing = error instanceof VarveError && error.code === 'VARVE_NOT_FOUND'
-    throw isMissing && !createIfMissing ? new Error(`There is no store in ${directory}.`) : error
-  })
-  try {
-    return await use(db)
-  } finally {
-    await db.close()
-  }
-}
-
-export const keyspaceOption = () =>
-  new Option('--keyspace <name>', 'a keyspace other than the default one')
-
-/** Like `withStore`, for the keyspace that the flags name. */
-export function withKeyspace<T>(
-  directory: string,
-  { keyspace }: Flags,
-  use: (keyspace: StoredKeyspace) => T | Promise<T>,
-  access: Access = {},
-): Promise<T> {
-  if (keyspace === undefined) return withStore(directory, use, access)
-  checkName(keyspace)
-  const options = { ...AS_STORED, createIfMissing: access.createIfMissing ?? false }
-  return withStore(directory, async (db) => use(await db.keyspace(keyspace, options)), {
-    ...access,
-    plans: false,
-  })
 }
 
 /** Like `withKeyspace`, for the state that the flags name. */
@@ -157,7 +86,7 @@ export async function scan(directory: string, flags: ScanFlags): Promise<void> {
   )
 }
 
-export interface HistoryFlags extends Flags {
+interface HistoryFlags extends Flags {
   from?: When
   to?: When
   limit?: number
@@ -193,19 +122,4 @@ export async function history(
     }),
   )
   if (count === 0 && limit !== 0) throw new Error('The key was not found.')
-}
-
-/** A line for each leaf of `value`, named by its path. */
-function figures(value: unknown, path: string[] = []): string[] {
-  if (typeof value !== 'object' || value === null) return [`${path.join('.')}\t${String(value)}`]
-  return Object.entries(value).flatMap(([name, inner]) => figures(inner, [...path, name]))
-}
-
-export async function stats(
-  directory: string,
-  flags: Flags & { prometheus?: true },
-): Promise<void> {
-  const all = await withStore(directory, (db) => db.stats())
-  if (flags.prometheus) return write(toPrometheus(all))
-  await writeLines(flags.json ? [toJson(all)] : figures(all), (line) => line)
 }
