@@ -1,14 +1,13 @@
-import { mkdtemp, rm } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { constants, tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { type Database, open } from 'varve'
 
-export async function withTemporaryStore(use: (db: Database) => Promise<void>): Promise<void> {
-  const directory = await mkdtemp(join(tmpdir(), 'varve-example-'))
-  try {
-    await using db = await open(directory)
-    await use(db)
-  } finally {
-    await rm(directory, { recursive: true })
+/** Removed however the process ends, short of SIGKILL. */
+export function temporaryDirectory(): string {
+  const directory = mkdtempSync(join(tmpdir(), 'varve-example-'))
+  process.on('exit', () => rmSync(directory, { recursive: true, force: true }))
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.on(signal, () => process.exit(128 + constants.signals[signal]))
   }
+  return directory
 }

@@ -1,9 +1,7 @@
 /** Tries a policy of one's own on the simulator, beside two built-in ones, and then on a store. */
-import { mkdtemp } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { destroy, open } from 'varve'
+import { open } from 'varve'
 import { adaptive, leveled, Simulator } from 'varve/policies'
+import { temporaryDirectory } from '../temporary'
 import { tiered } from './tiered'
 
 const KEYS = 20_011
@@ -23,15 +21,11 @@ function simulate(): void {
 }
 
 async function tryOnStore(): Promise<void> {
-  const directory = await mkdtemp(join(tmpdir(), 'varve-policy-'))
-  const db = await open(directory, { compaction: tiered(4), tuning: { memtableBytes: 128 * 1024 } })
+  const options = { compaction: tiered(4), tuning: { memtableBytes: 128 * 1024 } }
+  await using db = await open(temporaryDirectory(), options)
   for (let index = 0; index < KEYS; index++) db.putSync(keyAt(index), 'x'.repeat(100))
   await db.settle()
-  console.log(
-    `A store with ${db.keys().toArray().length} keys has ${db.stats().levels.length} levels.`,
-  )
-  await db.close()
-  await destroy(directory)
+  console.log(`A store with ${db.countSync()} keys has ${db.stats().levels.length} levels.`)
 }
 
 simulate()

@@ -1,6 +1,7 @@
 /** Four workers drain a queue, although a fifth has died and one job can never succeed. */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { withTemporaryStore } from '../temporary'
+import { open } from 'varve'
+import { temporaryDirectory } from '../temporary'
 import { Queue } from './queue'
 
 const sent = new Set<string>()
@@ -25,7 +26,8 @@ async function work(queue: Queue): Promise<void> {
   }
 }
 
-void withTemporaryStore(async (db) => {
+async function main(): Promise<void> {
+  await using db = await open(temporaryDirectory())
   const queue = await Queue.in(db, { leaseMs: 200, maxAttempts: 3 })
   for (let number = 0; number < 100; number++) await queue.add(`user${number}@example.com`)
   await queue.add('nobody')
@@ -34,4 +36,6 @@ void withTemporaryStore(async (db) => {
   await Promise.all(Array.from({ length: 4 }, () => work(queue)))
   console.log(`Sent to ${sent.size} addresses.`)
   console.log(`Given up: ${queue.failed.values().toArray().join(', ')}`)
-})
+}
+
+void main()

@@ -43,7 +43,7 @@ export class Queue {
 
   /** Those that wait and those that are being worked on. */
   size(): Promise<number> {
-    return this.jobs.count({})
+    return this.jobs.count()
   }
 
   /**

@@ -1,8 +1,10 @@
 /** Finds users by email address and by city, while they move and compete for an address. */
-import { withTemporaryStore } from '../temporary'
+import { open } from 'varve'
+import { temporaryDirectory } from '../temporary'
 import { Users } from './users'
 
-void withTemporaryStore(async (db) => {
+async function main(): Promise<void> {
+  await using db = await open(temporaryDirectory())
   const users = await Users.in(db)
   await users.save({ id: 'u1', email: 'one@example.com', city: 'Oslo' })
   await users.save({ id: 'u2', email: 'two@example.com', city: 'Oslo' })
@@ -20,4 +22,6 @@ void withTemporaryStore(async (db) => {
   )
   const winners = outcomes.filter(({ status }) => status === 'fulfilled')
   console.log(`Of ${outcomes.length} who asked for one address at once, ${winners.length} got it.`)
-})
+}
+
+void main()
