@@ -7,6 +7,7 @@ import net from 'node:net'
 import path from 'node:path'
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads'
 import { open, openSync, toPrometheus, VarveError, verify } from 'varve'
+import { openReplica } from 'varve/crdt'
 import { KeyvVarve } from 'varve/keyv'
 import { VarveLevel } from 'varve/level'
 import { serve } from 'varve/server'
@@ -116,6 +117,23 @@ async function server(folder) {
   await served.close()
 }
 
+async function replicas(folder) {
+  const stores = await Promise.all(['office', 'van'].map((name) => open(`${folder}-${name}`)))
+  const [office, van] = await Promise.all(stores.map((db) => openReplica(db)))
+  await office.counter('stock').add(10)
+  await van.counter('stock').add(-3)
+  await van.set('stops').add('Oslo')
+  const listener = net.createServer((socket) => office.connect(socket))
+  await once(listener.listen(0, '127.0.0.1'), 'listening')
+  await van.connect(net.connect(listener.address().port, '127.0.0.1')).flush()
+  assert.deepEqual(
+    [await office.counter('stock').value(), await office.set('stops').values()],
+    [7, ['Oslo']],
+  )
+  await Promise.all([office.close(), van.close(), once(listener.close(), 'close')])
+  await Promise.all(stores.map((db) => db.close()))
+}
+
 async function workers(folder) {
   const startWorker = (key, isEndless) =>
     new Worker(new URL(import.meta.url), { workerData: { folder, key, isEndless } })
@@ -153,6 +171,7 @@ if (isMainThread) {
     volatile,
     adapters,
     server,
+    replicas,
     workers,
   ])
     await part(path.join(stores, part.name))
