@@ -13,6 +13,11 @@ import { manifest } from './lib/manifest.mjs'
 import { capture, fail, findProgram, run, runTool } from './lib/run.mjs'
 import { fetchRuntimes, runtimeNames } from './lib/runtimes.mjs'
 
+const INSTALL = ['install', '--no-audit', '--no-fund', '--prefer-offline']
+
+/** The library is compiled against the oldest, and its declarations have to suit both. */
+const NEWEST_NODE_TYPES = '@types/node@26'
+
 const scratch = makeScratch('package')
 
 /** @param {string} name */
@@ -32,9 +37,8 @@ function installAndUse(name, installArgs, PATH) {
   const cwd = makeFolder(name)
   const env = { ...process.env, PATH, VARVE_ADDON: undefined, NODE_PATH: undefined }
   const project = { cwd, env }
-  const install = ['install', '--no-audit', '--no-fund', '--prefer-offline']
   fs.writeFileSync(path.join(cwd, 'package.json'), '{ "private": true }\n')
-  run('npm', [...install, ...installArgs], project)
+  run('npm', [...INSTALL, ...installArgs], project)
 
   const installed = path.join(cwd, 'node_modules/varve')
   assert.match(fs.readFileSync(path.join(installed, 'LICENSE'), 'utf8'), /MIT License/)
@@ -44,7 +48,7 @@ function installAndUse(name, installArgs, PATH) {
 
   // Only now, to show that the library and the command do without them.
   const peers = Object.entries(manifest.peerDependencies ?? {}).map((peer) => peer.join('@'))
-  if (peers.length > 0) run('npm', [...install, '--ignore-scripts', ...peers], project)
+  if (peers.length > 0) run('npm', [...INSTALL, '--ignore-scripts', ...peers], project)
   compileConsumers(project)
   useOn(project, process.execPath)
   return project
@@ -90,7 +94,11 @@ function git() {
   run('git', ['init', '--quiet'], { cwd })
   run('git', ['add', '.'], { cwd })
   run('git', [...flags, 'commit', '--quiet', '--message=Snapshot'], { cwd })
-  installAndUse('from-git', [`git+${pathToFileURL(cwd).href}`], process.env.PATH)
+  const project = installAndUse('from-git', [`git+${pathToFileURL(cwd).href}`], process.env.PATH)
+
+  const types = makeFolder('types')
+  run('npm', [...INSTALL, '--prefix', types, NEWEST_NODE_TYPES], project)
+  compileConsumers(project, path.join(types, 'node_modules/@types'))
 }
 
 /** @type {Record<string, () => void | Promise<void>>} */

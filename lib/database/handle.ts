@@ -25,7 +25,7 @@ export class Handle {
   /** By the object that users hold. */
   static readonly ofKeyspace = new WeakMap<object, Handle>()
 
-  readonly events = new EventEmitter()
+  readonly events: EventEmitter = new EventEmitter()
   /** What its snapshots, ranges and feeds keep. */
   readonly pins = new Set<{ drop(): void }>()
   /** The keyspaces that were opened through it, and close with it. */

@@ -79,7 +79,7 @@ function expectDone(project, command, ...args) {
  * Checks the types of every entry point, and writes the programs that `useOn` runs.
  * @param {Project} project
  */
-export function compileConsumers(project) {
+export function compileConsumers(project, typeRoots = fromRoot('node_modules/@types')) {
   const reexports = entryPoints.map((name, at) => `export * as entry${at} from '${name}'\n`)
   const sources = {
     'use.mts': program,
@@ -90,7 +90,7 @@ export function compileConsumers(project) {
   for (const [name, text] of Object.entries({ ...sources, 'entries.mjs': entryPointsProgram }))
     fs.writeFileSync(path.join(project.cwd, name), text)
   const flags = ['--strict', '--module', 'node16', '--target', 'es2022', '--lib', 'es2022']
-  const nodeTypes = ['--types', 'node', '--typeRoots', fromRoot('node_modules/@types')]
+  const nodeTypes = ['--types', 'node', '--typeRoots', typeRoots]
   const tsc = fromRoot('node_modules/.bin/tsc')
   run(tsc, [...flags, '--skipDefaultLibCheck', ...nodeTypes, ...Object.keys(sources)], project)
 }
