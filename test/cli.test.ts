@@ -55,6 +55,18 @@ test('put creates a store, get reads it, and delete removes a key', () => {
   expect(varve(['delete', store, 'clé'])).toEqual(done)
 })
 
+test.each([
+  ['MANIFEST-000002', 'holds a LevelDB'],
+  ['node/varve.manifest', 'belongs to a node of a cluster'],
+])('put and serve make no store in a directory with %s', (file, reason) => {
+  const directory = newPath()
+  fs.mkdirSync(path.dirname(path.join(directory, file)), { recursive: true })
+  fs.writeFileSync(path.join(directory, file), '')
+  expectFailure(varve(['put', directory, 'key', 'value']), 2, reason)
+  expectFailure(varve(['serve', directory, '--port', '0']), 2, reason)
+  expect(fs.readdirSync(directory)).toHaveLength(1)
+})
+
 test('empty arguments, and those that look like flags, can be stored', () => {
   const store = newPath()
   expect(varve(['put', store, '', ''])).toEqual(done)

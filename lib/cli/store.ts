@@ -1,5 +1,6 @@
 /** Opens a store for the length of a command. */
 import { checkName } from '../database/keyspace-options'
+import { refuseOtherData } from '../database/other-data'
 import { type Database, type Keyspace, open, VarveError } from '../index'
 import type { KeyspaceFlag } from './flags'
 
@@ -24,6 +25,7 @@ export async function withStore<T>(
   use: (db: Store) => T | Promise<T>,
   { createIfMissing = false, mayWrite = false, plans = mayWrite }: Access = {},
 ): Promise<T> {
+  if (createIfMissing) await refuseOtherData(directory)
   const db = await open(directory, {
     ...AS_STORED,
     readOnly: !mayWrite,

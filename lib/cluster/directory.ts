@@ -1,11 +1,11 @@
 /** A node's directory: whose it is, and the replicas in it. */
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
+import { MANIFEST, NODE_FOLDER } from '../database/other-data'
 import { invalidArgument, laterFormat } from '../errors'
 import { type Database, open } from '../index'
 import { MiB } from '../limits'
 import type { Context } from './context'
-import { MANIFEST } from './disk/files'
 import { DiskReplica } from './disk/replica'
 import type { Replica } from './replica/replica'
 import { VolatileReplica } from './volatile/replica'
@@ -25,7 +25,7 @@ const describe = ({ node, cluster }: Owner) => `the node ${node} of the cluster 
 export async function claim(path: string, node: string, cluster: string): Promise<Database> {
   if (existsSync(join(path, MANIFEST)))
     throw invalidArgument(`${path} is a store on its own. A node needs a directory to itself.`)
-  const identity = await open(join(path, 'node'), { memory: MiB, sync: true })
+  const identity = await open(join(path, NODE_FOLDER), { memory: MiB, sync: true })
   try {
     const ours: Owner = { format: FORMAT, node, cluster }
     await identity.compareAndSwap('owner', undefined, JSON.stringify(ours))

@@ -1,3 +1,4 @@
+import { refuseOtherData } from '../database/other-data'
 import type { Store } from '../database/store'
 import { type OpenOptions, VarveError } from '../index'
 import type { Router, Shard } from './router'
@@ -14,6 +15,7 @@ export class Standalone implements Router, Shard {
   #resuming: Promise<void> | undefined
 
   static async open(path: string, options: OpenOptions): Promise<Standalone> {
+    if (!options.volatile) await refuseOtherData(path)
     const stores = await openStores(path, options)
     const { store } = handleOf(stores)
     if (served.has(store)) {

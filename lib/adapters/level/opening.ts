@@ -1,8 +1,8 @@
 /** Opens a store as classic-level would: with its options, its lock and its messages. */
 import { randomInt } from 'node:crypto'
-import { readdir } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { openLocked } from '../../database/open'
+import { levelDbIn } from '../../database/other-data'
 import { type Database, open, type OpenOptions as VarveOptions, VarveError } from '../../index'
 import { GiB, KiB, MiB } from '../../limits'
 import { hasCode, LevelError, rethrow } from './errors'
@@ -22,8 +22,6 @@ export interface Handles {
 
 type EngineOptions = Pick<VarveOptions, 'compression' | 'memory' | 'tuning'>
 
-const LEVELDB_FILE = /^(MANIFEST-\d{6,}|\d{6,}\.(ldb|sst))$/
-
 const LEVEL_CACHE_BYTES = 8 * MiB
 const LEVEL_WRITE_BUFFER_BYTES = 4 * MiB
 
@@ -34,16 +32,9 @@ const LEVEL_WRITE_BUFFER_BYTES = 4 * MiB
 const SHARED_TOKEN = 1
 const exclusiveToken = () => randomInt(SHARED_TOKEN + 1, 2 ** 48)
 
-/** Varve would leave LevelDB's files alone, and make an empty store beside them. */
 export async function refuseLevelDb(location: string): Promise<void> {
-  // Whoever goes on to use a directory that cannot be listed will report why.
-  const names = await readdir(location).catch(() => [])
-  if (!names.some((name) => LEVELDB_FILE.test(name))) return
-  throw new LevelError(
-    'LEVEL_NOT_SUPPORTED',
-    `${location} holds a LevelDB, whose files Varve does not read. Copy it to a new directory ` +
-      'with `varve import NEW_DIRECTORY OLD_DIRECTORY`, and use that one.',
-  )
+  const advice = await levelDbIn(location)
+  if (advice) throw new LevelError('LEVEL_NOT_SUPPORTED', advice)
 }
 
 /** LevelDB too brings a size into its range, and ignores what is not a number. */

@@ -7,20 +7,13 @@ import { existsSync } from 'node:fs'
 import { link as hardLink, mkdir, readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { checkFile } from '../../bridge/replica'
+import { MANIFEST } from '../../database/other-data'
 import type { Counts } from '../context'
 import type { Link } from '../peers/link'
 import type { OfferedFile, Received } from '../peers/messages'
 import { NeedsCopy } from '../replica/sink'
 import { Dock } from './dock'
-import {
-  isDataFile,
-  isDisposable,
-  MANIFEST,
-  printOf,
-  replaceFile,
-  segmentNumber,
-  syncPath,
-} from './files'
+import { isDataFile, isDisposable, printOf, replaceFile, segmentNumber, syncPath } from './files'
 import type { Mirror } from './mirror'
 
 /** Brings a directory to states of the primary's files. Each takes effect whole, or not at all. */

@@ -4,9 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../../bridge/session'
 import type { Still } from '../../bridge/types'
 import type { Handle } from '../../database/handle'
+import { MANIFEST } from '../../database/other-data'
 import { type Link, LinkError } from '../peers/link'
 import type { OfferedFile } from '../peers/messages'
-import { MANIFEST, printOf, readAt, SEGMENT_HEADER_BYTES, segmentNumber, withFile } from './files'
+import { printOf, readAt, SEGMENT_HEADER_BYTES, segmentNumber, withFile } from './files'
 
 /** A table that is merged away within this time is never sent. */
 const POLL_MS = 500

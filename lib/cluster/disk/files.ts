@@ -5,7 +5,6 @@ import { type FileHandle, open, rename } from 'node:fs/promises'
 import { promisify } from 'node:util'
 import { KiB } from '../../limits'
 
-export const MANIFEST = 'varve.manifest'
 export const SEGMENT_HEADER_BYTES = 40
 
 export const STAGED = '.staged'
