@@ -26,8 +26,8 @@ Status Merger::Submit(const Plan& plan) {
       return Status(Code::kConflict, "The plan is out of date.");
     View& next = store.Edit(plan.keyspace);
     const auto running = static_cast<ptrdiff_t>(next.merges.size());
-    VARVE_RETURN_IF_ERROR(ApplySteps(plan.steps, plan.generation, next.tree, next.merges,
-                                     next.charter->tile_pages > 1));
+    VARVE_RETURN_IF_ERROR(
+        ApplySteps(plan.steps, plan.generation, next.tree, next.merges, next.charter->tile_pages));
     accepted.assign(next.merges.begin() + running, next.merges.end());
     if (plan.policy_state) next.policy_state = *plan.policy_state;
     next.retain_at = plan.retain_at;
@@ -74,8 +74,7 @@ Status Merger::MergeNow(KeyspaceId keyspace, const KeyRange& range, const Choice
     std::optional<MergeStep> step = choose(*next.tree);
     if (!step) return Status();
     const Step steps[] = {*std::move(step)};
-    VARVE_RETURN_IF_ERROR(
-        ApplySteps(steps, 0, next.tree, next.merges, next.charter->tile_pages > 1));
+    VARVE_RETURN_IF_ERROR(ApplySteps(steps, 0, next.tree, next.merges, next.charter->tile_pages));
     merge = next.merges.back();
     return Status();
   }));
@@ -170,7 +169,7 @@ Status Merger::WriteTables(KeyspaceId keyspace, const Merge& merge, TransferQueu
                            .now_ms = host::NowMs(),
                            .keyspace = tag,
                            .carries_hot_blocks = options.warm_cache != Warming::kOff,
-                           .tile_pages = core_.timeline->view(keyspace)->charter->tile_pages};
+                           .tile_pages = merge.tile_pages};
   std::optional<BypassDetour> bypass;
   const auto make_bypass = [&](const TableOptions& its_tables) {
     return merge.bypass ? &bypass.emplace(core_, queue, *merge.bypass, layout, its_tables)

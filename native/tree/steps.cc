@@ -48,8 +48,8 @@ Status ReplaceInputs(TreeDraft& draft, const Merge& merge, const MergeResult& re
 
 class StepApplier {
  public:
-  StepApplier(const Tree& base, uint64_t plan, bool keeps_older, Merges& merges)
-      : base_(base), draft_(base), plan_(plan), keeps_older_(keeps_older), merges_(merges) {}
+  StepApplier(const Tree& base, uint64_t plan, size_t tile_pages, Merges& merges)
+      : base_(base), draft_(base), plan_(plan), tile_pages_(tile_pages), merges_(merges) {}
 
   std::shared_ptr<const Tree> Finish() { return draft_.Finish(); }
 
@@ -133,8 +133,9 @@ class StepApplier {
     if (step.output.own_nodes) merge->destination.boundaries.clear();
     for (Slice& older : relocation.OlderAbove(draft_.level_count())) {
       merge->older_ranges.push_back(older.range);
-      if (keeps_older_) merge->older.push_back(std::move(older));
+      if (tile_pages_ > 1) merge->older.push_back(std::move(older));
     }
+    merge->tile_pages = tile_pages_;
     merge->output = step.output;
     merge->ends_on_last_level = step.level + 1 == draft_.level_count();
     merge->plan = plan_;
@@ -174,15 +175,15 @@ class StepApplier {
   const Tree& base_;
   TreeDraft draft_;
   const uint64_t plan_;
-  const bool keeps_older_;
+  const size_t tile_pages_;
   Merges& merges_;
 };
 
 }  // namespace
 
 Status ApplySteps(std::span<const Step> steps, uint64_t plan, std::shared_ptr<const Tree>& tree,
-                  Merges& merges, bool keeps_older) {
-  StepApplier applier(*tree, plan, keeps_older, merges);
+                  Merges& merges, size_t tile_pages) {
+  StepApplier applier(*tree, plan, tile_pages, merges);
   for (size_t i = 0; i < steps.size(); ++i) {
     if (const Status status = std::visit(applier, steps[i]); !status.ok()) {
       return Refusal("Step " + std::to_string(i) +

@@ -82,7 +82,8 @@ struct Merge {
   Destination destination;
   std::optional<Bypass> bypass;
   std::vector<KeyRange> older_ranges;  // Outside these, a tombstone has nothing left to hide.
-  std::vector<Slice> older;            // The slices there, if they were asked for.
+  std::vector<Slice> older;            // The slices there, which only tiles need.
+  size_t tile_pages;  // As it was then, since tiles written without `older` could revive data.
   MergeOutput output;
   bool ends_on_last_level;
   uint64_t plan;  // The id of the plan that asked for it.
@@ -93,7 +94,7 @@ using Merges = std::vector<std::shared_ptr<const Merge>>;
 // Applies the edits among `steps` to `tree`, and adds the merges to `merges`, which holds those
 // that are running. Fails with kInvalidArgument, naming the step; both must then be thrown away.
 Status ApplySteps(std::span<const Step> steps, uint64_t plan, std::shared_ptr<const Tree>& tree,
-                  Merges& merges, bool keeps_older = false);
+                  Merges& merges, size_t tile_pages = 1);
 
 // What a merge wrote, each list in key order.
 struct MergeResult {

@@ -95,6 +95,17 @@ TEST_F(TreeTest, AMergeReservesItsRangeAndLandsBelowNewerData) {
   EXPECT_EQ(SearchOrder("y"), "32//1/");
 }
 
+TEST_F(TreeTest, AMergeWritesTilesOnlyIfItKnowsWhatIsOlder) {
+  const Step steps[] = {MergeStep{Tables({3}), 0, {}}};
+  for (const size_t tile_pages : {1, 8}) {
+    auto tree = tree_;
+    Merges merges;
+    Must(ApplySteps(steps, 0, tree, merges, tile_pages));
+    EXPECT_EQ(merges.at(0)->tile_pages, tile_pages);
+    EXPECT_EQ(merges.at(0)->older.size(), tile_pages > 1 ? 2U : 0U);
+  }
+}
+
 TEST_F(TreeTest, ABypassKnowsWhatIsInItsWayAndLandsBelowIt) {
   ASSERT_EQ(Apply({MoveStep{Tables({1}), 1}, MergeStep{Tables({2}), 1, {}, BypassRule{2, 2}}}), "");
   const Merge& merge = *merges_.at(0);
