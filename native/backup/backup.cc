@@ -17,8 +17,7 @@ constexpr size_t kComparedBytes = 16 * kKiB;
 
 struct SizedFile {
   Status Open(Directory& directory, const std::string& name) {
-    VARVE_RETURN_IF_ERROR(directory.Open(name, Caching::kBuffered, &file));
-    return file->Size(&size);
+    return OpenWithSize(directory, name, &file, &size);
   }
 
   std::unique_ptr<File> file;

@@ -95,6 +95,11 @@ class Batch {
   // Removes the first entry and returns its encoding.
   MutableBytes PopFront() { return Take(SizeAt(bytes_.data()), 1).bytes_; }
 
+  // Removes the entries that come before the write `seq`.
+  void SkipTo(Seq seq) {
+    while (!empty() && first_seq_ < seq) PopFront();
+  }
+
   // Removes and returns the leading entries that fit in `max_bytes`, but at least one.
   Batch PopUpTo(size_t max_bytes) {
     if (bytes_.size() <= max_bytes) return Take(bytes_.size(), count_);

@@ -1,6 +1,8 @@
 // Key order: ranges, and the integer heads that stand in for keys in searches.
 #pragma once
 
+#include <functional>
+
 #include "base/bytes.h"
 
 namespace varve {
@@ -108,6 +110,15 @@ size_t PartitionPoint(size_t from, size_t to, IsBefore is_before) {
     count -= half;
   }
   return from + (is_before(from) ? 1 : 0);
+}
+
+// The index of the first of `items` whose range ends after `key`, or their count. The ranges are
+// disjoint and in order.
+template <typename Items, typename RangeOf = std::identity>
+size_t FirstEndingAfter(const Items& items, Bytes key, RangeOf range_of = {}) {
+  return PartitionPoint(0, items.size(), [&](size_t at) {
+    return !Before(key, std::invoke(range_of, items[at]).upper);
+  });
 }
 
 // The index of the first of `count` sorted keys that is not less than `key`. All of them start

@@ -1,5 +1,6 @@
-// Every thread, lock and wait in the engine has one of these types. The simulator supplies its
-// own, which run one thread at a time in an order that a seed decides.
+// Every thread, lock and wait in the engine has one of these types, but for a memtable's shared
+// locks, under which nothing waits. The simulator supplies its own, which run one thread at a time
+// in an order that a seed decides.
 #pragma once
 
 #include <mutex>

@@ -21,8 +21,7 @@ void Define(Napi::Object calls, const char* name, Connection& connection) {
 }  // namespace
 
 Batch ToBatch(const Connection& connection, const Napi::Value& buffer) {
-  const auto bytes = buffer.As<Napi::Buffer<char>>();
-  const std::optional<Batch> batch = Batch::Parse({bytes.Data(), bytes.Length()});
+  const std::optional<Batch> batch = Batch::Parse(ToBytes(buffer));
   if (!batch) connection.Check({Code::kInvalidArgument, "The batch is malformed."});
   return *batch;
 }

@@ -91,8 +91,7 @@ Connection::Connection(Napi::Object hooks, std::unique_ptr<Doorbell> doorbell)
       async_context_(std::in_place, env_, "Varve", hooks),
       doorbell_(std::move(doorbell)),
       tasks_("varve-task", kMaxTaskThreads) {
-  const auto shared = hooks.Get("shared").As<Napi::Buffer<char>>();
-  shared_ = {shared.Data(), shared.Length()};
+  shared_ = ToBytes(hooks.Get("shared"));
 }
 
 void Connection::TearDown() {
@@ -119,8 +118,7 @@ void Connection::KeepAlive(bool alive) {
 }
 
 Napi::Value Connection::Reply(Bytes bytes) const {
-  if (bytes.size() > shared_.size())
-    return Napi::Buffer<char>::Copy(env_, bytes.data(), bytes.size());
+  if (bytes.size() > shared_.size()) return FromBytes(env_, bytes);
   StoreBytes(shared_.data(), bytes);
   return FromInt(env_, static_cast<int32_t>(bytes.size()));
 }

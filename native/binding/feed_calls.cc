@@ -24,9 +24,8 @@ Napi::Value ReadFeed(Connection& connection, const Arguments& arguments) {
         Feed::Piece piece;
         VARVE_RETURN_IF_ERROR(feed.Read(since, reach, &piece));
         *result = [piece = std::move(piece)](Connection& owner) {
-          return ObjectOf(
-              owner.env(), "segment", piece.segment, "offset", piece.offset, "frames",
-              Napi::Buffer<char>::Copy(owner.env(), piece.frames.data(), piece.frames.size()));
+          return ObjectOf(owner.env(), "segment", piece.segment, "offset", piece.offset, "frames",
+                          FromBytes(owner.env(), piece.frames));
         };
         return Status();
       });

@@ -16,15 +16,12 @@ Napi::Array FromProblems(Napi::Env env, const std::vector<Problem>& problems) {
 
 Napi::Value FromOutcome(Napi::Env env, const RepairOutcome& outcome) {
   const RepairReport& report = outcome.report;
-  const auto from_bytes = [env](Bytes bytes) {
-    return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
-  };
   Napi::Array suspect = Napi::Array::New(env);
   for (const auto& [keyspace, ranges] : report.suspect) {
     for (const KeyRange& range : ranges) {
       suspect.Set(suspect.Length(),
-                  ObjectOf(env, "keyspace", keyspace, "lower", from_bytes(range.lower), "upper",
-                           from_bytes(range.upper)));
+                  ObjectOf(env, "keyspace", keyspace, "lower", FromBytes(env, range.lower), "upper",
+                           FromBytes(env, range.upper)));
     }
   }
   const auto from_writes = [env](const SeqRange& writes) {

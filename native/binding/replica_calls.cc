@@ -17,11 +17,6 @@ uint64_t ToStoreId(const Napi::Value& value) {
   return id;
 }
 
-MutableBytes ContentsOf(const Napi::Value& value) {
-  const auto buffer = value.As<Napi::Buffer<char>>();
-  return {buffer.Data(), buffer.Length()};
-}
-
 }  // namespace
 
 Napi::Value FindLogEnd(Connection& connection, const Arguments& arguments) {
@@ -43,24 +38,24 @@ Napi::Value FindLogEnd(Connection& connection, const Arguments& arguments) {
 
 Napi::Value CheckPiece(Connection& connection, const Arguments& arguments) {
   connection.Check(CheckLogPiece(ToStoreId(arguments[0]), ToUint(arguments[1]),
-                                 ToUint(arguments[2]), ContentsOf(arguments[3])));
+                                 ToUint(arguments[2]), ToBytes(arguments[3])));
   return {};
 }
 
 Napi::Value CheckFile(Connection& connection, const Arguments& arguments) {
   connection.Check(
-      CheckStoreFile(ToStoreId(arguments[0]), ToText(arguments[1]), ContentsOf(arguments[2])));
+      CheckStoreFile(ToStoreId(arguments[0]), ToText(arguments[1]), ToBytes(arguments[2])));
   return {};
 }
 
 Napi::Value SegmentHeaderFor(Connection& connection, const Arguments& arguments) {
   const auto header =
       SegmentHeader::For(ToStoreId(arguments[0]), ToUint(arguments[1]), ToUint(arguments[2]));
-  return Napi::Buffer<char>::Copy(connection.env(), BytesOf(header).data(), sizeof header);
+  return FromBytes(connection.env(), BytesOf(header));
 }
 
 Napi::Value DistanceToPage(Connection& connection, const Arguments& arguments) {
-  const auto address = reinterpret_cast<uintptr_t>(ContentsOf(arguments[0]).data());
+  const auto address = reinterpret_cast<uintptr_t>(ToBytes(arguments[0]).data());
   return Napi::Value::From(connection.env(), AlignUp(address, kPageBytes) - address);
 }
 
@@ -73,10 +68,9 @@ Napi::Value TakeStill(Connection& connection, const Arguments& arguments) {
         TwiceIfCorrupt([&] { return still->Take(*session.core().directory, extent); }));
     *result = [&session, still](Connection& owner) {
       session.stills[++session.last_still] = std::move(still->pins);
-      const std::string& manifest = still->manifest;
       return ObjectOf(owner.env(), "id", session.last_still, "seq", still->seq, "manifest",
-                      Napi::Buffer<char>::Copy(owner.env(), manifest.data(), manifest.size()),
-                      "files", ArrayOf(owner.env(), still->files, std::identity()), "openSegment",
+                      FromBytes(owner.env(), still->manifest), "files",
+                      ArrayOf(owner.env(), still->files, std::identity()), "openSegment",
                       still->open_segment, "openBytes", still->open_bytes);
     };
     return Status();

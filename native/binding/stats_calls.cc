@@ -1,5 +1,3 @@
-#include <unordered_set>
-
 #include "binding/calls.h"
 #include "binding/names.h"
 #include "engine/estimate.h"
@@ -18,11 +16,9 @@ struct Sizes {
 
 Sizes SizesOf(Engine& engine, const StoreView& store) {
   Sizes sizes;
-  std::unordered_set<const Table*> counted;
   for (const auto& [id, view] : store.keyspaces) {
-    view->tree->ForEachSlice([&](const Slice& slice) {
-      if (counted.insert(slice.table.get()).second) sizes.table_files += slice.table->kept_bytes();
-    });
+    for (const auto& [number, table] : view->tree->Tables())
+      sizes.table_files += table->kept_bytes();
     sizes.slices += view->tree->bytes();
     if (view->charter->history) {
       for (const Archive& archive : view->charter->history->archives)

@@ -17,6 +17,17 @@ inline uint64_t ToUint(const Napi::Value& value) {
   return static_cast<uint64_t>(value.As<Napi::Number>().Int64Value());
 }
 
+// Borrows from a Buffer.
+inline MutableBytes ToBytes(const Napi::Value& value) {
+  const auto buffer = value.As<Napi::Buffer<char>>();
+  return {buffer.Data(), buffer.Length()};
+}
+
+// A Buffer with a copy.
+inline Napi::Value FromBytes(Napi::Env env, Bytes bytes) {
+  return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
+}
+
 // Cheaper than a Napi::Number, which goes by way of a double.
 inline Napi::Value FromInt(Napi::Env env, int32_t number) {
   napi_value value = nullptr;

@@ -21,8 +21,8 @@ Status CommitBytes(Engine& engine, MutableBytes bytes, Wait wait) {
 
 Napi::Value Commit(Connection& connection, const Arguments& arguments) {
   const Mode mode = ToInt(arguments[1]);
-  const auto buffer = arguments[2].As<Napi::Buffer<char>>();
-  const MutableBytes bytes(buffer.Data(), std::min<size_t>(ToUint(arguments[3]), buffer.Length()));
+  const MutableBytes buffer = ToBytes(arguments[2]);
+  const MutableBytes bytes = buffer.first(std::min<size_t>(ToUint(arguments[3]), buffer.size()));
   if (mode > 0) {
     return RunOnEngine(connection, arguments,
                        [bytes](Engine& engine) { return CommitBytes(engine, bytes, Wait::kYes); });

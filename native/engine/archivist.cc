@@ -1,7 +1,7 @@
 #include "engine/archivist.h"
 
 #include "engine/archive_writer.h"
-#include "engine/rewrite.h"
+#include "engine/job_meter.h"
 
 namespace varve {
 namespace {

@@ -1,6 +1,6 @@
 #include "engine/cleaner.h"
 
-#include "engine/rewrite.h"
+#include "engine/job_meter.h"
 #include "values/pack.h"
 #include "values/value_walk.h"
 

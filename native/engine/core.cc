@@ -27,11 +27,10 @@ Status Core::ProbeDirectIo() {
 }
 
 Status Core::SetUpTables(const ManifestContents& stored, uint64_t next_number) {
-  std::unique_ptr<IoQueue> queue;
-  VARVE_RETURN_IF_ERROR(
-      directory->NewQueue(options.io_engine, TransferQueue::kDepth, nullptr, &queue));
+  std::unique_ptr<TransferQueue> queue;
+  VARVE_RETURN_IF_ERROR(TransferQueue::Create(*directory, options.io_engine, &queue));
   io_engine = queue->engine();
-  ReturnQueue(std::make_unique<TransferQueue>(std::move(queue)));
+  ReturnQueue(std::move(queue));
 
   IoMode unmapped_mode = IoMode::kDirect;
   if (options.io == IoMode::kDirect || options.io == IoMode::kAuto) {
@@ -189,12 +188,7 @@ Status Core::WithTransferQueue(const std::function<Status(TransferQueue&)>& job)
     queue = std::move(idle_queues_.back());
     idle_queues_.pop_back();
   }
-  if (!queue) {
-    std::unique_ptr<IoQueue> io;
-    VARVE_RETURN_IF_ERROR(
-        directory->NewQueue(options.io_engine, TransferQueue::kDepth, nullptr, &io));
-    queue = std::make_unique<TransferQueue>(std::move(io));
-  }
+  if (!queue) VARVE_RETURN_IF_ERROR(TransferQueue::Create(*directory, options.io_engine, &queue));
   const Charge buffers(job_bytes, options.job_bytes());
   Status status = job(*queue);
   ReturnQueue(std::move(queue));

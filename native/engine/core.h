@@ -82,7 +82,6 @@ class Core {
 
   // Lends a queue for one job. Queues are kept, because some are slow to take down.
   Status WithTransferQueue(const std::function<Status(TransferQueue&)>& job);
-  void ReturnQueue(std::unique_ptr<TransferQueue> queue);
 
   const Options options;
   const std::unique_ptr<Directory> directory;
@@ -114,6 +113,7 @@ class Core {
  private:
   Status Capture(ManifestMarks* marks, StoredData* data);
   Status ProbeDirectIo();
+  void ReturnQueue(std::unique_ptr<TransferQueue> queue);
   void Secure(Seq seq);
 
   Mutex save_mutex_;

@@ -1,17 +1,17 @@
 #include "engine/flusher.h"
 
+#include "base/backoff.h"
+#include "engine/job_meter.h"
 #include "engine/placer.h"
 #include "engine/retaining_detour.h"
 #include "engine/totaller.h"
+#include "engine/unflushed.h"
 #include "engine/warming.h"
 #include "memtable/stamping_iterator.h"
 #include "merge/merging_iterator.h"
 
 namespace varve {
 namespace {
-
-constexpr uint64_t kFirstBackoffMs = 100;
-constexpr uint64_t kMaxBackoffMs = 30'000;
 
 // Flushed tables are probed by every get until they are merged, and are few, so bits pay here.
 constexpr double kFilterBitsPerKey = 14;
@@ -99,7 +99,7 @@ Status Flusher::FlushWhile(const std::function<bool(const StoreView&)>& wanted, 
 
     failure_ = status;
     failed_at_ms_ = host::NowMs();
-    backoff_ms_ = status.ok() ? 0 : std::clamp(2 * backoff_ms_, kFirstBackoffMs, kMaxBackoffMs);
+    backoff_ms_ = status.ok() ? 0 : NextBackoffMs(backoff_ms_);
     VARVE_RETURN_IF_ERROR(status);
   }
   return {};

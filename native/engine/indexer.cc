@@ -65,8 +65,7 @@ void Indexer::Start() {
   BecomeBusy();
   std::unique_ptr<File> opened;
   uint64_t size = 0;
-  if (core_.directory->Open(IndexName(keyspace_), Caching::kBuffered, &opened).ok() &&
-      opened->Size(&size).ok()) {
+  if (OpenWithSize(*core_.directory, IndexName(keyspace_), &opened, &size).ok()) {
     core_.executor.Post(Lane::kIndex, [this, file = std::shared_ptr(std::move(opened))] {
       const std::lock_guard lock(work_mutex_);
       UnlessOutOfMemory([&] { Load(*file); });

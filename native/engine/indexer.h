@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/threads.h"
-#include "engine/options.h"
+#include "engine/keyspace_options.h"
 #include "index/zones.h"
 
 namespace varve {

@@ -1,13 +1,9 @@
 #include "engine/inventory.h"
 
+#include <map>
+
 namespace varve {
 namespace {
-
-Status OpenWithSize(Directory& directory, const std::string& name, std::unique_ptr<File>* file,
-                    uint64_t* size) {
-  VARVE_RETURN_IF_ERROR(directory.Open(name, Caching::kBuffered, file));
-  return (*file)->Size(size);
-}
 
 // Counts the intact stamps that carry each store id.
 class StampTally {
@@ -81,6 +77,11 @@ std::vector<std::string> Inventory::DataFiles() const {
   for (const uint64_t number : tables) names.push_back(TableName(number));
   for (const uint64_t number : packs) names.push_back(TableName(number, TableRole::kPack));
   for (const uint64_t number : segments) names.push_back(SegmentName(number));
+  return names;
+}
+
+std::set<std::string> Inventory::Absent(std::set<std::string> names) const {
+  for (const std::string& name : DataFiles()) names.erase(name);
   return names;
 }
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <map>
-
 #include "io/file_names.h"
 #include "io/file_system.h"
 #include "log/log_recovery.h"
@@ -39,6 +37,8 @@ struct Inventory {
 
   // The names of the tables, packs and segments.
   std::vector<std::string> DataFiles() const;
+  // Those of `names` that are not among them.
+  std::set<std::string> Absent(std::set<std::string> names) const;
 
   Status Take(Directory& directory);
 

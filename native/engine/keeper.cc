@@ -1,5 +1,7 @@
 #include "engine/keeper.h"
 
+#include "base/backoff.h"
+
 namespace varve {
 
 uint64_t Keeper::StartDue() {
@@ -34,16 +36,13 @@ Status Keeper::BetweenDuties(const std::function<Status()>& work) {
 }
 
 std::optional<Status> Keeper::RunIfDue(Post& post) {
-  constexpr uint64_t kLeastBackoffMs = 100;
-  constexpr uint64_t kMostBackoffMs = 30'000;
   const std::lock_guard lock(post.mutex);
   bool is_due = true;
   Status status = CatchingOutOfMemory([&] {
     is_due = post.duty.NextDue() <= host::NowMs();
     return is_due ? post.duty.Run(cancelled_) : Status();
   });
-  post.backoff_ms =
-      status.ok() ? 0 : std::clamp(2 * post.backoff_ms, kLeastBackoffMs, kMostBackoffMs);
+  post.backoff_ms = status.ok() ? 0 : NextBackoffMs(post.backoff_ms);
   post.retry_at_ms = status.ok() ? 0 : host::NowMs() + post.backoff_ms;
   return is_due ? std::optional(std::move(status)) : std::nullopt;
 }

@@ -2,6 +2,7 @@
 
 #include "engine/bypass_detour.h"
 #include "engine/inliner.h"
+#include "engine/job_meter.h"
 #include "engine/rewrite.h"
 #include "engine/warming.h"
 #include "merge/slice_reader.h"

@@ -1,7 +1,5 @@
 #include "engine/placer.h"
 
-#include "engine/lookup.h"
-
 namespace varve {
 
 void Placer::Show() {
@@ -35,23 +33,6 @@ Status HoldingsFor(Core& core, std::span<const LoggedValue> placed,
     VARVE_RETURN_IF_ERROR(core.tables->Open(span->segment, holding.file_bytes, &holding.segment));
   }
   return {};
-}
-
-uint64_t EstimateReplaced(TableStore& tables, const View& view, const Memtable& memtable) {
-  constexpr size_t kSamples = 64;
-  if (view.values->empty()) return 0;
-  View tree_alone;
-  tree_alone.tree = view.tree;
-  ReadContext context(tables);
-  const Memtable::Sample sample = memtable.SampleKeys(kSamples);
-  uint64_t bytes = 0;
-  BlockLoader loader(context, Wait::kYes);
-  for (const Bytes key : sample.keys) {
-    if (!loader.ok()) break;  // It costs only the estimate.
-    if (FoundEntry found; Lookup(tree_alone, {kMaxSeq}, HashedKey(key), loader, &found))
-      bytes += LoggedWeight(found.entry);
-  }
-  return sample.keys.empty() ? 0 : bytes / sample.keys.size() * sample.among;
 }
 
 }  // namespace varve

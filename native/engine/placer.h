@@ -1,6 +1,5 @@
 #pragma once
 
-#include "base/byte_buffer.h"
 #include "engine/core.h"
 
 namespace varve {
@@ -38,9 +37,5 @@ class Placer final : public EntryIterator {
 
 // The holdings for `placed`, which are in order and in the durable part of the log.
 Status HoldingsFor(Core& core, std::span<const LoggedValue> placed, std::vector<Holding>* holdings);
-
-// Estimates the weight of the logged values in the tree of `view` that the keys of `memtable`
-// replace, by looking some of them up. Without that, a small tree could hide any amount of garbage.
-uint64_t EstimateReplaced(TableStore& tables, const View& view, const Memtable& memtable);
 
 }  // namespace varve

@@ -5,13 +5,10 @@
 namespace varve {
 namespace {
 
-using TablesByNumber = std::map<uint64_t, std::shared_ptr<const Table>>;
-
 TablesByNumber TiledTablesOf(const Tree& tree) {
-  TablesByNumber tables;
-  tree.ForEachSlice([&](const Slice& slice) {
-    if (!slice.table->summary().loose_pages.empty()) tables[slice.table->number()] = slice.table;
-  });
+  TablesByNumber tables = tree.Tables();
+  std::erase_if(tables,
+                [](const auto& item) { return item.second->summary().loose_pages.empty(); });
   return tables;
 }
 

@@ -94,8 +94,7 @@ class Recovery {
   // A file goes only once the record that drops it is durable. So if one is missing, a record that
   // looked torn is damaged, and even a manifest that looks whole may have lost its end.
   Status CheckNothingIsMissing() const {
-    std::set<std::string> absent = stored_.FileNames();
-    for (const std::string& name : found_.DataFiles()) absent.erase(name);
+    const std::set<std::string> absent = found_.Absent(stored_.FileNames());
     if (absent.empty()) return {};
     const std::string& missing = *absent.rbegin();
     if (manifest_is_torn_) {
@@ -138,9 +137,8 @@ class Recovery {
     recovered.history = stored_.marks.history;
     for (const SegmentInfo& segment : recovered.history) {
       std::unique_ptr<File> file;
-      VARVE_RETURN_IF_ERROR(
-          directory_.Open(SegmentName(segment.number), Caching::kBuffered, &file));
-      VARVE_RETURN_IF_ERROR(file->Size(&recovered.file_bytes[segment.number]));
+      VARVE_RETURN_IF_ERROR(OpenWithSize(directory_, SegmentName(segment.number), &file,
+                                         &recovered.file_bytes[segment.number]));
     }
     core_.log = std::make_unique<LogWriter>(
         directory_, stored_.store_id, options_.segment_bytes, recovered, found_.next_segment(),

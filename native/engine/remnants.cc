@@ -100,20 +100,18 @@ Status HasRemnants(TableStore& tables, const View& view, const KeyRange& range,
 }
 
 Status FindBoundMoves(TableStore& tables, const Tree& tree, BoundMoves* moves) {
-  std::map<uint64_t, const Table*> by_number;
   std::set<Bytes> bounds;
   for (const auto& level : tree.levels) {
     for (const auto& node : level->nodes()) bounds.insert(node->range.lower);
   }
   tree.ForEachSlice([&](const Slice& slice) {
-    by_number[slice.table->number()] = slice.table.get();
     bounds.insert({slice.range.lower, slice.range.upper});
   });
   bounds.erase(Bytes());
 
   std::vector<const Table*> in_order;
-  for (const auto& [number, table] : by_number) {
-    in_order.push_back(table);
+  for (const auto& [number, table] : tree.Tables()) {
+    in_order.push_back(table.get());
     // These are its first key and the bound after its last, so most bounds need no reading.
     const TableSummary& summary = table->summary();
     if (!summary.tombstones.empty() || !table->holes().empty()) continue;

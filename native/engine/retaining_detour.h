@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/core.h"
+#include "memtable/memtable.h"
 #include "merge/router.h"
 
 namespace varve {

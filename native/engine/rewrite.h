@@ -36,18 +36,4 @@ struct Rewritten {
 // `result` and of the detour are durable, names included. On failure `result` has none.
 Status Rewrite(Core& core, TransferQueue& queue, const Rewriting& job, Rewritten* result);
 
-// Times a job, and accounts for it when it ends.
-class JobMeter {
- public:
-  JobMeter(Core& core, JobReport::Kind kind) : core_(core), kind_(kind), start_ms_(host::NowMs()) {}
-
-  // Completes `report`, which has its outcome and its sizes.
-  JobReport Finish(JobReport report) const;
-
- private:
-  Core& core_;
-  const JobReport::Kind kind_;
-  const uint64_t start_ms_;
-};
-
 }  // namespace varve

@@ -1,5 +1,7 @@
 #include "engine/unflushed.h"
 
+#include "engine/lookup.h"
+
 namespace varve {
 
 Garbage GarbageUnderMemtable(const View& view, bool counts_puts) {
@@ -19,6 +21,23 @@ Garbage GarbageUnderMemtable(const View& view, bool counts_puts) {
       deletes.hull = deletes.hull.Hull(ranges.front().range).Hull(ranges.back().range);
   }
   return GarbageUnder(*view.tree, deletes);
+}
+
+uint64_t EstimateReplaced(TableStore& tables, const View& view, const Memtable& memtable) {
+  constexpr size_t kSamples = 64;
+  if (view.values->empty()) return 0;
+  View tree_alone;
+  tree_alone.tree = view.tree;
+  ReadContext context(tables);
+  const Memtable::Sample sample = memtable.SampleKeys(kSamples);
+  uint64_t bytes = 0;
+  BlockLoader loader(context, Wait::kYes);
+  for (const Bytes key : sample.keys) {
+    if (!loader.ok()) break;  // It costs only the estimate.
+    if (FoundEntry found; Lookup(tree_alone, {kMaxSeq}, HashedKey(key), loader, &found))
+      bytes += LoggedWeight(found.entry);
+  }
+  return sample.keys.empty() ? 0 : bytes / sample.keys.size() * sample.among;
 }
 
 MemtableGarbage GarbageIn(const Memtable& memtable, ReadPoint point) {

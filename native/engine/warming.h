@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "engine/options.h"
+#include "engine/keyspace_options.h"
 #include "tree/slice.h"
 
 namespace varve {

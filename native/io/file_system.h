@@ -153,6 +153,13 @@ inline Status OpenDurable(Directory& directory, const std::string& name,
   return {};
 }
 
+// Opens a file for buffered reading, and gives its size.
+inline Status OpenWithSize(Directory& directory, const std::string& name,
+                           std::unique_ptr<File>* file, uint64_t* size) {
+  VARVE_RETURN_IF_ERROR(directory.Open(name, Caching::kBuffered, file));
+  return (*file)->Size(size);
+}
+
 // For a buffered file that is small enough to hold.
 inline Status ReadWhole(const File& file, std::string* bytes) {
   uint64_t size = 0;
@@ -183,5 +190,9 @@ inline Status MissingFile(const Directory& directory, Bytes name) {
 inline Status EndsEarly(const File& file) {
   return Status::Corruption(file.path(), "it ends early");
 }
+
+// The errors for an attempt that gave a negated errno, or a count that leads nowhere.
+Status ReadFailure(const File& file, int64_t result);
+Status WriteFailure(const File& file, int64_t result);
 
 }  // namespace varve

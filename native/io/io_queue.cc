@@ -6,14 +6,8 @@ namespace varve {
 
 bool IoRequest::Absorb(int64_t result) {
   if (result == -EINTR) return false;
-  const bool reading = op == Op::kRead;
-  if (result < 0) {
-    status =
-        Status::FromErrno(static_cast<int>(-result), reading ? "Reading" : "Writing", file->path());
-    return true;
-  }
-  if (result == 0 || result % file->alignment() != 0) {
-    status = reading ? EndsEarly(*file) : Status::FromErrno(EIO, "Writing", file->path());
+  if (result <= 0 || result % file->alignment() != 0) {
+    status = op == Op::kRead ? ReadFailure(*file, result) : WriteFailure(*file, result);
     return true;
   }
   offset += result;

@@ -19,6 +19,16 @@ class TransferQueue {
   // `queue` has room for kDepth requests.
   explicit TransferQueue(std::unique_ptr<IoQueue> queue) : queue_(std::move(queue)) {}
 
+  static Status Create(Directory& directory, IoEngine engine,
+                       std::unique_ptr<TransferQueue>* queue) {
+    std::unique_ptr<IoQueue> io;
+    VARVE_RETURN_IF_ERROR(directory.NewQueue(engine, kDepth, nullptr, &io));
+    *queue = std::make_unique<TransferQueue>(std::move(io));
+    return {};
+  }
+
+  IoEngine engine() const { return queue_->engine(); }
+
   // Starts moving the first `size` bytes of the transfer's memory. `file` must stay open.
   void Start(Transfer& transfer, IoRequest::Op op, File& file, uint64_t offset, size_t size) {
     if (in_flight_ == kDepth) FinishOne();

@@ -118,7 +118,7 @@ Status ReplayLog(Directory& directory, uint64_t store_id, const LogState& recove
       if (!frame) return Status::Corruption(reader.path(), "it changed while being read");
       next_seq += frame->header.count;
       Batch entries = frame->entries;
-      while (!entries.empty() && entries.first_seq() <= seq) entries.PopFront();
+      entries.SkipTo(seq + 1);
       if (entries.empty()) continue;
       if (places != nullptr) places->Note(entries, reader.offset() - entries.bytes().size());
       VARVE_RETURN_IF_ERROR(visit(entries, frame->header.time_ms));

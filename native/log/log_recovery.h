@@ -2,7 +2,6 @@
 #pragma once
 
 #include <functional>
-#include <span>
 
 #include "io/file_system.h"
 #include "log/log_format.h"

@@ -64,7 +64,7 @@ Status LogTail::Read(SegmentReader& reader, uint64_t number, Seq end_seq,
     if (!frame || frame->header.first_seq != read_.seq + 1) break;
     const FrameHeader& header = frame->header;
     Batch& entries = frame->entries;
-    while (!entries.empty() && entries.first_seq() <= flushed_seq_) entries.PopFront();
+    entries.SkipTo(flushed_seq_ + 1);
     if (!entries.empty()) VARVE_RETURN_IF_ERROR(visit(entries, header.time_ms));
 
     if (number != read_.segment) entered_.push_back({number, header.first_seq, read_.time_ms});

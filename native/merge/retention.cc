@@ -72,9 +72,7 @@ std::vector<RangeTombstone> Retention::KeptTombstones() const {
 }
 
 bool Retention::HasNothingOlder(RangeView range) const {
-  const size_t at = PartitionPoint(0, older_ranges_.size(), [&](size_t i) {
-    return !Before(range.lower, older_ranges_[i].upper);
-  });
+  const size_t at = FirstEndingAfter(older_ranges_, range.lower);
   return at == older_ranges_.size() || !older_ranges_[at].Overlaps(range);
 }
 

@@ -64,11 +64,8 @@ struct RunParts {
   Direction direction;
 
   size_t Locate(Bytes bound) const {
-    if (direction == Direction::kForward) {
-      const Bytes lower = std::max(bound, range.lower);
-      return PartitionPoint(0, run.size(),
-                            [&](size_t at) { return !Before(lower, run[at].range.upper); });
-    }
+    if (direction == Direction::kForward)
+      return FirstEndingAfter(run, std::max(bound, range.lower), &Slice::range);
     const Bytes upper = MinUpper(bound, range.upper);
     return PartitionPoint(0, run.size(),
                           [&](size_t at) { return Before(run[at].range.lower, upper); }) -

@@ -25,8 +25,7 @@ class Examiner {
 
  private:
   void Add(const std::string& name, const Status& damage) {
-    if (!damage.ok() && !result_.HasProblemIn(name))
-      result_.problems.push_back(Problem::Of(name, damage));
+    AddProblem(result_.problems, name, damage);
   }
 
   Status CheckManifest() {
@@ -62,8 +61,7 @@ class Examiner {
       VARVE_RETURN_IF_ERROR(
           CheckOneTable({number, table.file_bytes, TableRole::kKeys, table.drops}));
     VARVE_RETURN_IF_ERROR(CheckValuesAndHistory(manifest));
-    std::set<std::string> absent = manifest.FileNames();
-    for (const std::string& name : result_.found.DataFiles()) absent.erase(name);
+    const bool lacks_file = !result_.found.Absent(manifest.FileNames()).empty();
     result_.log_plan = LogPlan::Of(manifest.marks.log, manifest.marks.flushed_seq);
     result_.log_plan.manifest_is_behind = manifest_is_torn_ && result_.lacks_table;
     if (extent_ == Extent::kRecorded || result_.found.is_backup) {
@@ -73,7 +71,7 @@ class Examiner {
     }
     VARVE_RETURN_IF_ERROR(CheckLog(store_, result_.log_plan, &result_.log));
     result_.value_sources = result_.log_plan.segments;
-    if (manifest_is_torn_ && (!absent.empty() || result_.log.is_incomplete))
+    if (manifest_is_torn_ && (lacks_file || result_.log.is_incomplete))
       Add(kManifestName, store_.Damaged(kManifestName, "its last record does not verify"));
     if (result_.log.keyspaces.lower_bound(manifest.marks.next_keyspace) !=
         result_.log.keyspaces.end())
@@ -104,9 +102,8 @@ class Examiner {
   }
 
   Status CheckAgreement(const ManifestContents& manifest) {
-    std::unique_ptr<IoQueue> queue;
-    VARVE_RETURN_IF_ERROR(
-        store_.directory.NewQueue(IoEngine::kThreads, TransferQueue::kDepth, nullptr, &queue));
+    std::unique_ptr<TransferQueue> queue;
+    VARVE_RETURN_IF_ERROR(TransferQueue::Create(store_.directory, IoEngine::kThreads, &queue));
     History history(nullptr);
     TableSalvager reader(store_, 0, std::move(queue));
     StoredData data;

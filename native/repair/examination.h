@@ -25,10 +25,7 @@ struct Examination {
 
   std::vector<Problem> problems;
 
-  bool HasProblemIn(Bytes file) const {
-    return std::any_of(problems.begin(), problems.end(),
-                       [file](const Problem& problem) { return problem.file == file; });
-  }
+  bool HasProblemIn(Bytes file) const { return varve::HasProblemIn(problems, file); }
 };
 
 // Lists the store's files, under its lock if it has a lock file: making one would be a change, and

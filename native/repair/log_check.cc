@@ -225,7 +225,7 @@ Status CheckLog(const Subject& store, const LogPlan& plan, LogFindings* findings
 }
 
 Status SalvageLog(const Subject& store, const LogPlan& plan, std::span<const SeqRange> kept,
-                  const BatchVisitor& visit) {
+                  const ReplayVisitor& visit) {
   for (const SegmentSpan& span : plan.segments) {
     SegmentReader reader(store.store_id, span.number);
     const Status opened = reader.Open(store.directory, SegmentReader::Trust::kPageCache);
@@ -235,7 +235,7 @@ Status SalvageLog(const Subject& store, const LogPlan& plan, std::span<const Seq
         ForEachFrame(store, reader, span, [&](const FrameHeader& header, const Batch* entries) {
           if (entries == nullptr || kept.empty()) return Status();
           Batch rest = *entries;
-          while (!rest.empty() && rest.first_seq() < kept.front().first) rest.PopFront();
+          rest.SkipTo(kept.front().first);
           if (rest.empty()) return Status();
           if (rest.last_seq() >= kept.front().last) kept = kept.subspan(1);
           return visit(rest, header.time_ms);

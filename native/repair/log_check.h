@@ -7,6 +7,7 @@
 #include <span>
 
 #include "log/log_format.h"
+#include "log/log_recovery.h"
 #include "repair/subject.h"
 
 namespace varve {
@@ -60,10 +61,8 @@ struct LogFindings {
 
 Status CheckLog(const Subject& store, const LogPlan& plan, LogFindings* findings);
 
-using BatchVisitor = std::function<Status(Batch entries, uint64_t time_ms)>;
-
 // Gives `visit` the entries that CheckLog kept, in order.
 Status SalvageLog(const Subject& store, const LogPlan& plan, std::span<const SeqRange> kept,
-                  const BatchVisitor& visit);
+                  const ReplayVisitor& visit);
 
 }  // namespace varve

@@ -53,7 +53,7 @@ std::shared_ptr<const Charter> CharterAfterRepair(Charter charter, const Tree& t
 
 class Rebuilder {
  public:
-  Rebuilder(Directory& staging, const Examination& examined, std::unique_ptr<IoQueue> queue,
+  Rebuilder(Directory& staging, const Examination& examined, std::unique_ptr<TransferQueue> queue,
             RepairReport& report)
       : store_{staging, examined.store_id},
         examined_(examined),
@@ -209,9 +209,8 @@ class Rebuilder {
 
   Status OpenSound(uint64_t number, std::shared_ptr<const Table>* table) {
     std::unique_ptr<File> file;
-    VARVE_RETURN_IF_ERROR(store_.directory.Open(TableName(number), Caching::kBuffered, &file));
     uint64_t file_bytes = 0;
-    VARVE_RETURN_IF_ERROR(file->Size(&file_bytes));
+    VARVE_RETURN_IF_ERROR(OpenWithSize(store_.directory, TableName(number), &file, &file_bytes));
     // A kill may have come before its sync, and it may now be named as it is.
     VARVE_RETURN_IF_ERROR(file->Sync());
     return salvager_.tables().Open(number, file_bytes, table);
@@ -268,9 +267,8 @@ class Rebuilder {
 }  // namespace
 
 Status Rebuild(Directory& staging, const Examination& examination, RepairReport* report) {
-  std::unique_ptr<IoQueue> queue;
-  VARVE_RETURN_IF_ERROR(
-      staging.NewQueue(IoEngine::kThreads, TransferQueue::kDepth, nullptr, &queue));
+  std::unique_ptr<TransferQueue> queue;
+  VARVE_RETURN_IF_ERROR(TransferQueue::Create(staging, IoEngine::kThreads, &queue));
   return Rebuilder(staging, examination, std::move(queue), *report).Run();
 }
 

@@ -36,11 +36,9 @@ std::string RepairReport::Encode(uint64_t store_id) const {
   AppendVarint(body, suspect.size());
   for (const auto& [keyspace, ranges] : suspect) {
     AppendSized(body, keyspace);
-    AppendVarint(body, ranges.size());
-    for (const KeyRange& range : ranges) AppendRange(body, range);
+    AppendList(body, ranges, [&](const KeyRange& range) { AppendRange(body, range); });
   }
-  AppendVarint(body, lost_writes.size());
-  for (const SeqRange& writes : lost_writes) Append(body, writes);
+  AppendList(body, lost_writes, [&](const SeqRange& writes) { Append(body, writes); });
   Store(body.data(), ChecksumOfRest(body, store_id));
   return std::string(BytesOf(Stamp::For(FileKind::kReport, store_id))) + body;
 }
@@ -64,11 +62,9 @@ std::optional<RepairReport> RepairReport::Decode(Bytes file) {
   }
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
     std::vector<KeyRange>& ranges = report.suspect[std::string(decoder.Sized())];
-    for (uint64_t more = decoder.Varint(); more > 0 && decoder.ok(); --more)
-      ranges.push_back(DecodeRange(decoder));
+    ranges = decoder.List([&] { return DecodeRange(decoder); });
   }
-  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left)
-    report.lost_writes.push_back(decoder.Fixed<SeqRange>());
+  report.lost_writes = decoder.List([&] { return decoder.Fixed<SeqRange>(); });
   return decoder.finished() ? std::optional(std::move(report)) : std::nullopt;
 }
 

@@ -35,4 +35,14 @@ struct Problem {
   }
 };
 
+inline bool HasProblemIn(std::span<const Problem> problems, Bytes file) {
+  return std::ranges::find(problems, file, &Problem::file) != problems.end();
+}
+
+// Does nothing if `damage` is no failure, or if the file has a problem already.
+inline void AddProblem(std::vector<Problem>& problems, const std::string& file,
+                       const Status& damage) {
+  if (!damage.ok() && !HasProblemIn(problems, file)) problems.push_back(Problem::Of(file, damage));
+}
+
 }  // namespace varve

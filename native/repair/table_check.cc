@@ -18,9 +18,9 @@ Status OpenOnDevice(Directory& directory, const std::string& name, std::unique_p
     VARVE_RETURN_IF_ERROR((*file)->Size(size));
     if (*size % kPageBytes == 0) return {};
   }
-  VARVE_RETURN_IF_ERROR(directory.Open(name, Caching::kBuffered, file));
+  VARVE_RETURN_IF_ERROR(OpenWithSize(directory, name, file, size));
   (*file)->DropCache();
-  return (*file)->Size(size);
+  return {};
 }
 
 // Its steps fail with kCorruption, which Note turns into a finding wherever the walk can go on.

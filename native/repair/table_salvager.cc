@@ -42,7 +42,7 @@ class InlineFirst {
 }  // namespace
 
 TableSalvager::TableSalvager(const Subject& store, uint64_t next_number,
-                             std::unique_ptr<IoQueue> queue)
+                             std::unique_ptr<TransferQueue> queue)
     : store_(store),
       queue_(std::move(queue)),
       tables_(store.directory, executor_, store.store_id, next_number,
@@ -134,7 +134,7 @@ Status TableSalvager::Merge(std::vector<Slice> slices, std::vector<Slice>* merge
 Status TableSalvager::MergeRuns(std::span<const std::vector<Slice>> runs,
                                 std::vector<Slice>* merged) {
   Status source;
-  SliceReader reader(runs, tables_, queue_, kReadBytes, source);
+  SliceReader reader(runs, tables_, *queue_, kReadBytes, source);
   Contents contents{reader.tombstones(),
                     {.expected_bytes = kTableBytes, .oldest_time_ms = reader.oldest_time_ms()},
                     kTableBytes};
@@ -161,7 +161,7 @@ Status TableSalvager::WriteAll(Contents contents, EntryIterator& entries, const 
 Status TableSalvager::Write(Contents contents,
                             const std::function<Status(const EntryVisitor&)>& feed,
                             std::vector<Slice>* written) {
-  SequentialWriter writer(queue_, kWriteBufferBytes);
+  SequentialWriter writer(*queue_, kWriteBufferBytes);
   const Seq floor = floors_.contains(contents.options.keyspace.id)
                         ? floors_.at(contents.options.keyspace.id)
                         : kMaxSeq;

@@ -11,13 +11,13 @@ namespace varve {
 class TableSalvager {
  public:
   // The directory of `store` must outlive the salvager, and is written to.
-  TableSalvager(const Subject& store, uint64_t next_number, std::unique_ptr<IoQueue> queue);
+  TableSalvager(const Subject& store, uint64_t next_number, std::unique_ptr<TransferQueue> queue);
   TableSalvager(const TableSalvager&) = delete;
   TableSalvager& operator=(const TableSalvager&) = delete;
   ~TableSalvager() { executor_.Drain(); }
 
   TableStore& tables() { return tables_; }
-  TransferQueue& queue() { return queue_; }
+  TransferQueue& queue() { return *queue_; }
 
   // From now on it keeps every version of `keyspace` after `floor`.
   void KeepHistory(KeyspaceId keyspace, Seq floor) { floors_[keyspace] = floor; }
@@ -52,7 +52,7 @@ class TableSalvager {
 
   const Subject store_;
   std::map<KeyspaceId, Seq> floors_;
-  TransferQueue queue_;
+  const std::unique_ptr<TransferQueue> queue_;
   Executor executor_{1};
   TableStore tables_;
 };

@@ -26,14 +26,10 @@ class LiveVerifier {
   }
 
  private:
-  using Tables = std::map<uint64_t, std::shared_ptr<const Table>>;
-
-  Tables CurrentTables() const {
-    Tables tables;
+  TablesByNumber CurrentTables() const {
+    TablesByNumber tables;
     const std::shared_ptr<const StoreView> store = core_.timeline->store();
-    for (const auto& [id, view] : store->keyspaces)
-      view->tree->ForEachSlice(
-          [&](const Slice& slice) { tables.emplace(slice.table->number(), slice.table); });
+    for (const auto& [id, view] : store->keyspaces) tables.merge(view->tree->Tables());
     return tables;
   }
 
@@ -64,7 +60,7 @@ class LiveVerifier {
       status = store_.Damaged(kManifestName, "it is not as it was last saved");
     }
     if (status.code() != Code::kCorruption) return status;
-    problems_.push_back(Problem::Of(kManifestName, status));
+    AddProblem(problems_, kManifestName, status);
     return {};
   }
 
@@ -88,7 +84,7 @@ class LiveVerifier {
     for (const SegmentSpan& needed : CurrentLog().segments) {
       const auto damage = findings.damage.find(needed.number);
       if (damage != findings.damage.end())
-        problems_.push_back(Problem::Of(SegmentName(needed.number), damage->second));
+        AddProblem(problems_, SegmentName(needed.number), damage->second);
     }
     return {};
   }
@@ -100,17 +96,10 @@ class LiveVerifier {
       VARVE_RETURN_IF_ERROR(
           CheckTable(store_, {number, table->file_bytes(), TableRole::kKeys, table->drops()},
                      nullptr, &findings));
-      if (!findings.damage.ok())
-        problems_.push_back(Problem::Of(TableName(number), findings.damage));
+      AddProblem(problems_, TableName(number), findings.damage);
       table.reset();
     }
     return {};
-  }
-
-  void Add(const std::string& name, const Status& damage) {
-    const auto is_same = [&](const Problem& problem) { return problem.file == name; };
-    if (!damage.ok() && std::none_of(problems_.begin(), problems_.end(), is_same))
-      problems_.push_back(Problem::Of(name, damage));
   }
 
   // Those that recovery needs have had their turn.
@@ -120,7 +109,7 @@ class LiveVerifier {
       const std::optional<History::Span> span = history.Find(retained.first_seq);
       Status damage;
       if (span) VARVE_RETURN_IF_ERROR(CheckRetained(store_, retained, span->end_seq, &damage));
-      Add(SegmentName(retained.number), damage);
+      AddProblem(problems_, SegmentName(retained.number), damage);
     }
     return {};
   }
@@ -129,7 +118,7 @@ class LiveVerifier {
     for (auto& holding : Holdings(core_.timeline->store()->values->holdings())) {
       Status damage;
       VARVE_RETURN_IF_ERROR(CheckHolding(store_, *holding, &damage));
-      Add(holding->name(), damage);
+      AddProblem(problems_, holding->name(), damage);
       holding.reset();
     }
     return {};
@@ -141,7 +130,7 @@ class LiveVerifier {
     VARVE_RETURN_IF_ERROR(core_.WithTransferQueue([&](TransferQueue& queue) {
       return CheckPointers(store_, data, *core_.tables, queue, &damage);
     }));
-    Add(kManifestName, damage);
+    AddProblem(problems_, kManifestName, damage);
     return {};
   }
 

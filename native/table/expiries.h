@@ -59,16 +59,14 @@ class Expiries {
   }
 
   void Encode(std::string& out) const {
-    AppendVarint(out, buckets_.size());
-    for (const Bucket& bucket : buckets_) {
+    AppendList(out, buckets_, [&](const Bucket& bucket) {
       AppendVarint(out, bucket.time_ms);
       AppendVarint(out, bucket.bytes);
-    }
+    });
   }
 
   void Decode(Decoder& decoder) {
-    for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left)
-      buckets_.push_back({decoder.Varint(), decoder.Varint()});
+    buckets_ = decoder.List([&] { return Bucket{decoder.Varint(), decoder.Varint()}; });
   }
 
  private:

@@ -58,8 +58,7 @@ void TableSummary::Encode(std::string& out) const {
   }
   AppendMoment(out, last_commit);
   Append(out, digest);
-  AppendVarint(out, partitions.size());
-  for (const Partition& partition : partitions) Append(out, partition);
+  AppendList(out, partitions, [&](const Partition& partition) { Append(out, partition); });
   AppendSized(out, separators);
   AppendVarint(out, tombstones.list().size());
   for (const RangeTombstone& tombstone : tombstones.list()) {
@@ -89,9 +88,7 @@ bool TableSummary::Decode(Bytes block, uint64_t end_offset) {
   is_tiled = decoder.Varint() != 0;
   last_commit = DecodeMoment(decoder);
   digest = decoder.Fixed<uint64_t>();
-  for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {
-    partitions.push_back(decoder.Fixed<Partition>());
-  }
+  partitions = decoder.List([&] { return decoder.Fixed<Partition>(); });
   partitions.shrink_to_fit();
   separators = decoder.Sized();
   for (uint64_t left = decoder.Varint(); left > 0 && decoder.ok(); --left) {

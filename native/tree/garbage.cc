@@ -55,8 +55,7 @@ class Tally {
     values_ += static_cast<double>(amounts.entries - std::min(amounts.entries, amounts.deletes));
 
     const std::vector<RangeTombstone>& ranges = deletes_.ranges;
-    size_t at = PartitionPoint(
-        0, ranges.size(), [&](size_t i) { return !Before(range.lower, ranges[i].range.upper); });
+    size_t at = FirstEndingAfter(ranges, range.lower, &RangeTombstone::range);
     for (; at < ranges.size() && ranges[at].range.Overlaps(range); ++at)
       Count(in_ranges_, slice.AmountsIn(range.Intersect(ranges[at].range)));
   }

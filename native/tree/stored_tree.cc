@@ -4,8 +4,7 @@ namespace varve {
 
 Status OpenTree(std::span<const StoredLevel> levels, TableStore& store,
                 std::shared_ptr<const Tree>* opened, const Tree& known) {
-  std::map<uint64_t, std::shared_ptr<const Table>> tables;
-  known.ForEachSlice([&](const Slice& slice) { tables[slice.table->number()] = slice.table; });
+  TablesByNumber tables = known.Tables();
   for (const auto& [number, named] : TablesNamedIn(levels)) {
     std::shared_ptr<const Table>& table = tables[number];
     if (!table || table->drops() != named.drops)

@@ -42,6 +42,12 @@ std::vector<const Slice*> Tree::SlicesIn(RangeView range) const {
   return found;
 }
 
+TablesByNumber Tree::Tables() const {
+  TablesByNumber tables;
+  ForEachSlice([&](const Slice& slice) { tables[slice.table->number()] = slice.table; });
+  return tables;
+}
+
 uint64_t Tree::bytes() const {
   uint64_t total = 0;
   for (const auto& level : levels) total += level->bytes();

@@ -5,6 +5,8 @@
 // newer versions first.
 #pragma once
 
+#include <map>
+
 #include "tree/slice.h"
 
 namespace varve {
@@ -57,6 +59,8 @@ class Level {
   std::vector<const Slice*> with_tombstones_;
 };
 
+using TablesByNumber = std::map<uint64_t, std::shared_ptr<const Table>>;
+
 struct Tree {
   std::vector<std::shared_ptr<const Level>> levels;  // At least one.
 
@@ -65,6 +69,7 @@ struct Tree {
   uint64_t next_id = 1;
 
   uint64_t bytes() const;
+  TablesByNumber Tables() const;
 
   // Null if there is no such slice.
   const Slice* Find(const SliceRef& wanted) const;

@@ -11,8 +11,7 @@ std::vector<Slice> SettledInRuns(std::vector<Slice> slices) {
   if (slices.size() < 2) return slices;
   std::vector<std::vector<Slice>> runs;  // Oldest first.
   const auto place_in = [](const std::vector<Slice>& run, const Slice& slice) {
-    return PartitionPoint(
-        0, run.size(), [&](size_t at) { return !Before(slice.range.lower, run[at].range.upper); });
+    return FirstEndingAfter(run, slice.range.lower, &Slice::range);
   };
   const auto rests_on = [&](const std::vector<Slice>& run, const Slice& slice) {
     const size_t at = place_in(run, slice);
@@ -50,9 +49,7 @@ const Nodes& TreeDraft::nodes(size_t level) const {
 }
 
 size_t TreeDraft::NodeOf(size_t level, Bytes key) const {
-  const Nodes& all = nodes(level);
-  return PartitionPoint(0, all.size(),
-                        [&](size_t at) { return !Before(key, all[at]->range.upper); });
+  return FirstEndingAfter(nodes(level), key, &Node::range);
 }
 
 TreeDraft::Span TreeDraft::NodesOverlapping(size_t level, const KeyRange& range) const {
