@@ -17,10 +17,13 @@ inline uint64_t ToUint(const Napi::Value& value) {
   return static_cast<uint64_t>(value.As<Napi::Number>().Int64Value());
 }
 
-// Borrows from a Buffer.
+// Borrows from a Buffer. A Napi::Buffer would ask Node twice, and for its type as well.
 inline MutableBytes ToBytes(const Napi::Value& value) {
-  const auto buffer = value.As<Napi::Buffer<char>>();
-  return {buffer.Data(), buffer.Length()};
+  size_t size = 0;
+  void* data = nullptr;
+  NAPI_THROW_IF_FAILED(value.Env(), napi_get_typedarray_info(value.Env(), value, nullptr, &size,
+                                                             &data, nullptr, nullptr));
+  return {static_cast<char*>(data), size};
 }
 
 // A Buffer with a copy.

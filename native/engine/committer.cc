@@ -36,10 +36,11 @@ Status Committer::Commit(Batch batch, Wait wait, const Guard& guard) {
   VARVE_RETURN_IF_ERROR(broken_);
   VARVE_RETURN_IF_ERROR(core_.log->failure());
   VARVE_RETURN_IF_ERROR(unrecorded_);
-  if (wait == Wait::kNo && !CanCommitAtOnce(batch)) return Status::WouldBlock();
+  const bool has_room = active_->HasRoomFor(batch);
+  if (wait == Wait::kNo && !CanCommitAtOnce(batch, has_room)) return Status::WouldBlock();
   if (!HasKeyspacesOf(batch)) return {Code::kClosed, "The keyspace has been dropped."};
   if (guard) VARVE_RETURN_IF_ERROR(guard(wait));
-  if (!active_->HasRoomFor(batch)) VARVE_RETURN_IF_ERROR(SealFor(batch));
+  if (!has_room) VARVE_RETURN_IF_ERROR(SealFor(batch));
 
   active_->PrefetchForAdd(batch);  // The misses pass while the log is written.
   batch.NumberFrom(core_.log->written_seq() + 1);
@@ -158,12 +159,11 @@ bool Committer::HasKeyspacesOf(Batch batch) const {
   return true;
 }
 
-bool Committer::CanCommitAtOnce(const Batch& batch) const {
+bool Committer::CanCommitAtOnce(const Batch& batch, bool has_room) const {
   if (batch.bytes().size() > kMaxBytesAtOnce || core_.log->MayWait(batch.bytes().size()))
     return false;
-  return active_->HasRoomFor(batch) ||
-         (MemtableGroup::CapacityFor(batch) <= core_.options.memtable_bytes &&
-          core_.timeline->store()->may_seal());
+  return has_room || (MemtableGroup::CapacityFor(batch) <= core_.options.memtable_bytes &&
+                      core_.timeline->store()->may_seal());
 }
 
 Status Committer::WaitForRoom(Flusher::Retry retry) {
@@ -218,10 +218,10 @@ Status Committer::Apply(Batch batch, uint64_t time_ms, uint64_t clock_ms) {
   const Seq last_seq = batch.last_seq();
   const Status status = CatchingOutOfMemory([&] {
     while (!batch.empty()) {
-      const Batch piece = batch.PopUpTo(active_->HasRoomFor(batch)
-                                            ? batch.bytes().size()
-                                            : core_.options.memtable_bytes / kPiecesPerMemtable);
-      if (!active_->HasRoomFor(piece)) {
+      const bool has_room = active_->HasRoomFor(batch);
+      const Batch piece = batch.PopUpTo(
+          has_room ? batch.bytes().size() : core_.options.memtable_bytes / kPiecesPerMemtable);
+      if (!has_room && !active_->HasRoomFor(piece)) {
         // The commit is in the log and must go through, above the memory ceiling if flushes fail.
         (void)WaitForRoom(Flusher::Retry::kAfterBackoff);
         StartMemtablesFor(piece);

@@ -46,7 +46,7 @@ class Committer {
 
  private:
   bool HasKeyspacesOf(Batch batch) const;
-  bool CanCommitAtOnce(const Batch& batch) const;
+  bool CanCommitAtOnce(const Batch& batch, bool has_room) const;
   Status WaitUntilNotFull(Wait wait);
   Status WaitForRoom(Flusher::Retry retry);
   Status SealFor(const Batch& batch, Flusher::Retry retry = Flusher::Retry::kAfterBackoff);
