@@ -28,10 +28,18 @@ const defaultTests = [
 ]
 
 /**
- * These take minutes under a sanitizer, and are much like others that stay. Naming their files runs
- * them.
+ * These take minutes under a sanitizer, and are much like others that stay: each way to read and
+ * each engine still meets both kinds of compression. Naming their files runs them.
  */
-const NOT_REPEATS = /^(?!.*(io auto, |'hot' follows the range|stays right, seed 20[23]))/
+const REPEATS = [
+  'io auto, ',
+  'io mmap, (aio|threads), ',
+  'io direct, (aio, compression zstd|threads, compression none)',
+  'io buffered, (aio, compression none|(io_uring|threads), compression zstd)',
+  "'hot' follows the range",
+  'stays right, seed 20[23]',
+]
+const NOT_REPEATS = new RegExp(`^(?!.*(${REPEATS.join('|')}))`)
 
 const [flavor, ...args] = process.argv.slice(2)
 if (flavor !== 'asan' && flavor !== 'tsan') fail('Choose from asan, tsan', 2)

@@ -19,7 +19,7 @@ double LoadOf(const Amounts& amounts, uint64_t entries) {
 }
 
 // Counts the zone's entries, and gives its load.
-double Survey(const Tree& tree, uint64_t entries, Zone& zone) {
+double SurveyZone(const Tree& tree, uint64_t entries, Zone& zone) {
   double load = 0;
   zone.entries = 0;
   for (const Slice* slice : tree.SlicesIn(zone.range.view())) {
@@ -110,7 +110,7 @@ void Zones::Fit(const Tree& tree, uint64_t entries) {
   };
 
   for (Zone zone : zones_) {
-    const double load = Survey(tree, entries, zone);
+    const double load = SurveyZone(tree, entries, zone);
     std::vector<std::string> cuts;
     if (load > kLoadToSplit) cuts = CutsIn(tree, entries, zone.range.view(), load);
     if (cuts.empty()) {
@@ -120,7 +120,7 @@ void Zones::Fit(const Tree& tree, uint64_t entries) {
     cuts.push_back(zone.range.upper);
     for (const std::string& cut : cuts) {
       Zone part{{std::exchange(zone.range.lower, cut), cut}};
-      const double part_load = Survey(tree, entries, part);
+      const double part_load = SurveyZone(tree, entries, part);
       add(std::move(part), part_load);
     }
   }

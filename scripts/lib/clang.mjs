@@ -6,6 +6,8 @@ import { cmake } from './cmake.mjs'
 import { fromRoot, listFiles, root } from './files.mjs'
 import { fail, findClangTool, jobs, run } from './run.mjs'
 
+const NATIVE = fromRoot('native')
+
 /**
  * The analyzer explores each function's paths until it runs out of steps. With its default of
  * 225,000 that takes a third of all the time that the checks may.
@@ -22,8 +24,8 @@ export function clangFormat(flags) {
 }
 
 /**
- * Spells out a unity file, which only includes its sources: the analyzer and several other checks
- * look at nothing but the main file. Gives the source and line that each line now comes from.
+ * Including the sources would not do: the analyzer and several other checks look at nothing but the
+ * main file. Gives the source and line that each line now comes from.
  * @param {string[]} sources
  * @param {string} file
  */
@@ -39,7 +41,15 @@ function concatenate(sources, file) {
 }
 
 /**
- * Fills `folder` with a source for each folder of native/, and the commands that compile them.
+ * Matching the standard library's headers takes ten seconds a unit, so most folders share one, and
+ * their private names must differ. The largest keeps a second core busy, and the binding has flags
+ * of its own.
+ * @param {string} source
+ */
+const unitOf = (source) => /^(engine|binding)\//.exec(path.relative(NATIVE, source))?.[1] ?? 'rest'
+
+/**
+ * Fills `folder` with a source for each unit, and the commands that compile them.
  * @param {string} build
  * @param {string} folder
  */
@@ -48,22 +58,21 @@ function writeUnits(build, folder) {
   const database = JSON.parse(fs.readFileSync(path.join(build, 'compile_commands.json'), 'utf8'))
   const commands = /** @type {{ file: string, command: string }[]} */ (database)
   fs.mkdirSync(folder, { recursive: true })
-  const unchecked = new Set(listFiles('native', '.cc').map((source) => fromRoot(source)))
-  const units = commands.flatMap((entry) => {
-    const included = fs.readFileSync(entry.file, 'utf8').match(/(?<=^#include ").*\.cc/gm) ?? []
-    const sources = included.filter((source) => unchecked.delete(source))
-    if (sources.length === 0) return []
-    const file = path.join(folder, path.basename(entry.file))
+  const all = listFiles('native', '.cc').map((source) => fromRoot(source))
+  const units = [...new Set(all.map(unitOf))].map((name) => {
+    const sources = all.filter((source) => unitOf(source) === name)
+    const entry =
+      commands.find(({ file }) => fs.readFileSync(file, 'utf8').includes(`"${sources[0]}"`)) ??
+      fail(`No unity file includes ${sources[0]}`)
+    const file = path.join(folder, `${name}.cc`)
     const compile = { ...entry, file, command: entry.command.replace(entry.file, file) }
-    return [{ file, compile, origins: concatenate(sources, file) }]
+    return { file, compile, origins: concatenate(sources, file) }
   })
-  if (unchecked.size > 0) fail(`No unity file includes ${[...unchecked].join(', ')}`)
   const compiles = JSON.stringify(units.map(({ compile }) => compile))
   fs.writeFileSync(path.join(folder, 'compile_commands.json'), compiles)
   return units
 }
 
-/** A folder at a time, because much of the work for a source is in the headers that it includes. */
 export async function clangTidy() {
   const program = findClangTool('clang-tidy')
   const build = cmake('release')
@@ -95,5 +104,5 @@ export async function clangTidy() {
   }
 
   await Promise.all(Array.from({ length: jobs }, drain))
-  if (failures > 0) fail(`clang-tidy failed on ${failures} of the folders`)
+  if (failures > 0) fail(`clang-tidy failed on ${failures} of its units`)
 }
