@@ -74,6 +74,7 @@ test('without etcd nodes stop when their leases lapse, and then go on', async (c
   ])
   expect(await Promise.all(outcomes)).toEqual([DOWN, DOWN, DOWN, DOWN])
   expect(await ask(primaries[0].port, ['ping'])).toEqual({ kind: 'reply', value: 'PONG' })
+  await vi.waitFor(() => expect(primaries[0].output).toMatch(/etcd.* cannot be reached/), PATIENTLY)
 
   await cluster.etcd.start()
   await workload.resumed()

@@ -58,6 +58,18 @@ describe('a replica on disk is no longer whole', () => {
     expect(await nodes.loadReplica('b')).toMatchObject({ condition: 'sound', isWhole: false })
   })
 
+  test('after an I/O error, even if closing it then fails', async () => {
+    const { nodes, primary } = await pair()
+    const { strings } = primary.replica.stores!
+    const close = strings.close.bind(strings)
+    vi.spyOn(strings, 'close').mockImplementationOnce(() =>
+      close().then(() => Promise.reject(ioError())),
+    )
+    await expect(primary.replica.distrust(ioError())).rejects.toThrow(ioError())
+    await nodes.stop('a')
+    expect(await nodes.loadReplica('a')).toMatchObject({ condition: 'sound', isWhole: false })
+  })
+
   test('if a sync fails as it stands for election', async () => {
     const nodes = new ImaginedNodes(['a'])
     const seat = await nodes.start('a')
