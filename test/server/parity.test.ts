@@ -1,9 +1,11 @@
 /** The same requests to Varve and to a real Redis 7.0 must give the same bytes. */
+import { execFileSync } from 'node:child_process'
 import { describe, expect, test, type TestContext } from 'vitest'
-import { startRedis } from '../support/programs'
+import { requireProgram, startRedis } from '../support/programs'
 import { Random, seeds } from '../support/random'
 import { encode, type Request, startServer, valueOf, Wire } from '../support/resp'
 import { TINY } from '../support/stores'
+import { skipUnlessCi } from '../support/system'
 
 /** In seconds and in milliseconds, so far off that nothing expires during a test. */
 const LATER = 4_000_000_000
@@ -96,7 +98,14 @@ const MALFORMED = [
   'POST / HTTP/1.1\r\n',
 ]
 
+/** Later versions word some errors otherwise. */
+function requireReference(context: TestContext): void {
+  const said = execFileSync(requireProgram(context, 'redis-server'), ['--version']).toString()
+  if (!said.includes(' v=7.0.')) skipUnlessCi(context, `this needs Redis 7.0, not ${said.trim()}`)
+}
+
 async function startBoth(context: TestContext, password?: string) {
+  requireReference(context)
   const args = password ? ['--requirepass', password] : []
   const servers = await Promise.all([
     startServer({ password, store: TINY }),
