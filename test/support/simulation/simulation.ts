@@ -38,10 +38,12 @@ export async function simulate<T>(
     let isOver = false
     const outcome = scenario({ library, clock, digest: addon.digest })
     void Promise.allSettled([outcome]).then(() => (isOver = true))
-    for (let quietTurns = 0; !isOver; await turn()) {
-      const ranThreads = addon.runThreads()
-      const ranTimer = clock.runTimer(!ranThreads && quietTurns >= TURNS_UNTIL_IDLE)
-      quietTurns = ranThreads || ranTimer ? 0 : quietTurns + 1
+    for (let quietTurns = 0, digest = ''; !isOver; await turn()) {
+      // An async read may use the disk in turn after turn, with no other thread.
+      const isBusy = addon.runThreads() || addon.digest() !== digest
+      digest = addon.digest()
+      const ranTimer = clock.runTimer(!isBusy && quietTurns >= TURNS_UNTIL_IDLE)
+      quietTurns = isBusy || ranTimer ? 0 : quietTurns + 1
       if (quietTurns > TURNS_UNTIL_HUNG || clock.now() > MAX_RUN_MS)
         throw new Error('The run hangs: it waits for a promise that nothing will settle.')
     }
