@@ -2,9 +2,10 @@ import { leveled } from 'varve/policies'
 import { expect, test } from 'vitest'
 import { failEveryCall } from './support/faults/failures'
 import { expectEveryKindOfChange } from './support/faults/workload'
+import { addon } from './support/simulation/addon'
 import { Disk } from './support/simulation/disk'
 import { simulate } from './support/simulation/simulation'
-import { fill, TINY } from './support/stores'
+import { fill, keyAt, TINY, valueAt } from './support/stores'
 import { cases, EXHAUSTIVE, policyCases } from './support/subjects'
 import { tally } from './support/tally'
 
@@ -41,4 +42,24 @@ test('a merge that fails is retried at doubling intervals, and at last succeeds 
     disk.heal()
     await clock.sleep(5000)
     expect(db.stats().written.merge).toBeGreaterThan(0)
+  }))
+
+test('settle tries a flush again that has failed since the call', () =>
+  simulate(1, async ({ library }) => {
+    const disk = new Disk()
+    const db = await library.open(disk.directory, TINY)
+    db.on('error', () => undefined)
+    const settled = db.settle()
+    while (addon.runThreads());
+
+    // All this comes before the event loop hears that the first stage of settling is over.
+    const isSealed = () => disk.list().filter((name) => name.endsWith('.vlog')).length > 1
+    for (let at = 0; !isSealed(); at++) db.putSync(keyAt(at), valueAt(at))
+    disk.fail(0, 'EMFILE', true)
+    while (addon.runThreads());
+    disk.heal()
+    db.putSync('last', 'which notices the failure')
+    expect(db.stats().written.flush).toBe(0)
+    await settled
+    expect(db.stats().written.flush).toBeGreaterThan(0)
   }))

@@ -113,11 +113,13 @@ export class Scheduler {
   }
 
   /** Resolves when nothing is running or due. */
-  settle(): Promise<void> {
+  async settle(): Promise<void> {
     const settled = (this.#settled ??= new Deferred())
     this.#mirror.forgetGarbage()
     this.retry()
-    return this.#session.holding(settled.promise)
+    // A flush that has already failed would otherwise wait for a write to need the room.
+    const flushed = this.#news.sealedMemtables > 0 ? this.#session.do('tidy') : undefined
+    await this.#session.holding(Promise.all([settled.promise, flushed]))
   }
 
   compact(range: KeyRange): Promise<void> {
