@@ -2,7 +2,7 @@
 import type { Database } from 'varve'
 import { describe, expect, test } from 'vitest'
 import { directoryBytes, indexes, keyAt, KiB, MiB, openAt } from './support/stores'
-import { PATIENTLY, tempDirectory } from './support/stores'
+import { PATIENTLY, tempDirectory, TINY } from './support/stores'
 
 /** All the deletes fit in one memtable, so nothing but what they hide can make them move. */
 const OPTIONS = { memory: 4 * MiB, tuning: { tableBytes: 128 * KiB } }
@@ -132,4 +132,38 @@ test('deletes that only seem to hide much are merged less and less often', async
   }
   expect(flushes).toBeGreaterThan(0)
   expect(flushes).toBeLessThanOrEqual(3)
+})
+
+describe.for(['adaptive', 'leveled', 'temporal'] as const)('%s comes to rest', (compaction) => {
+  const expectRest = async (db: Database) => {
+    await db.compact()
+    const before = db.stats().written.merge
+    const restless = new Promise((_, reject) =>
+      db.on('compaction', () => {
+        if (db.stats().written.merge > 10 * before) reject(new Error('It merges without end.'))
+      }),
+    )
+    await Promise.race([db.settle(), restless])
+  }
+
+  test('while a snapshot keeps large values that have been replaced', async () => {
+    const values = { medium: 300, large: 500 }
+    const db = await openAt(tempDirectory(), { ...TINY, compaction, values })
+    for (const at of indexes(3000)) db.putSync(keyAt(at), at % 10 ? VALUE.slice(0, 100) : VALUE)
+    using snapshot = db.snapshot()
+    for (const at of indexes(100)) db.putSync(keyAt(2000 + 10 * at), VALUE.toUpperCase())
+    await expectRest(db)
+    expect(snapshot.getSync(keyAt(2000))).toBe(VALUE)
+  })
+
+  test('while history keeps entries that had expired before it began', async () => {
+    const directory = tempDirectory()
+    const earlier = await openAt(directory, { ...TINY, compaction })
+    await earlier.put('before', 'history')
+    await earlier.close()
+    const db = await openAt(directory, { ...TINY, compaction, history: { retain: Infinity } })
+    for (const at of indexes(3000)) db.putSync(keyAt(at), VALUE.slice(0, 100), { expiresAt: 1 })
+    await expectRest(db)
+    expect(db.range().toArray()).toHaveLength(1)
+  })
 })

@@ -41,7 +41,7 @@ Napi::Value GarbageBySlice(Connection& connection, const Arguments& arguments) {
   const Session& session = connection.WriterAt(arguments[0]);
   const Readers readers = session.core().ReadersOf(session.keyspace().id);
   const std::vector<SliceGarbage> found =
-      GarbageUnderSlices(*session.view()->tree, std::min(readers.snapshots.front(), readers.floor),
+      GarbageUnderSlices(*session.view()->tree, readers.snapshots.front(), readers.floor,
                          readers.oldest_time_ms, readers.purges);
   return ArrayOf(env, found, [&](const SliceGarbage& each) {
     return ObjectOf(env, "slice", each.slice_id, "garbage", FromGarbage(env, each.garbage));

@@ -112,25 +112,29 @@ Garbage GarbageUnder(const Tree& tree, const Deletes& deletes) {
   return tally.garbage();
 }
 
-std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot,
+// A merge must end what is counted here, or a policy would ask for it again and again.
+std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot, Seq floor,
                                              uint64_t oldest_time_ms, const Purges& purges) {
+  oldest_snapshot = std::min(oldest_snapshot, floor);
   std::vector<SliceGarbage> found;
   for (size_t level = 0; level < tree.levels.size(); ++level) {
-    // A delete stays on the last level for a snapshot's sake, and in one table with what it hides.
-    const bool hides_own_data = level + 1 == tree.levels.size();
+    const bool is_last = level + 1 == tree.levels.size();
     if (!tree.levels[level]->may_hide_garbage() && !tree.levels[level]->has_expiries() &&
         purges.empty())
       continue;
     for (const auto& node : tree.levels[level]->nodes()) {
       for (size_t at = 0; at < node->slices.size(); ++at) {
         const Slice& slice = node->slices[at];
-        const uint64_t expired =
-            ExpiredIn(slice, oldest_time_ms) + PurgedIn(slice, purges, oldest_snapshot);
-        const bool hides =
-            slice.MayHideGarbage() && slice.table->summary().max_seq <= oldest_snapshot;
+        const TableSummary& summary = slice.table->summary();
+        // History stays as it is, even what had expired before it was written.
+        const uint64_t expired = (summary.max_seq <= floor ? ExpiredIn(slice, oldest_time_ms) : 0) +
+                                 PurgedIn(slice, purges, oldest_snapshot);
+        const bool hides = slice.MayHideGarbage() && summary.max_seq <= oldest_snapshot;
         if (!hides && expired == 0) continue;
         const Deletes deletes = hides ? DeletesOf(slice) : Deletes{slice.range, 0, {}};
         Tally tally(deletes);
+        // On the last level a delete stays in one table with what it hides, for a snapshot's sake.
+        const bool hides_own_data = is_last && summary.pruned_seq < summary.max_seq;
         const bool counts_itself = hides_own_data || expired > 0;
         tally.AddSlices(std::span(node->slices).subspan(counts_itself ? at : at + 1));
         tally.AddLevels(tree, level + 1);

@@ -29,8 +29,9 @@ struct SliceGarbage {
 };
 
 // For each slice that has some, as far as no reader at the oldest snapshot and time can see it.
-std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot,
-                                             uint64_t oldest_time_ms, const Purges& purges = {});
+// The writes after `floor` are history.
+std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapshot, Seq floor,
+                                             uint64_t oldest_time_ms, const Purges& purges);
 
 // When more of the tree will have expired than at `time_ms`, or kNever.
 uint64_t NextExpiry(const Tree& tree, uint64_t time_ms);
