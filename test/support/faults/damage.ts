@@ -59,7 +59,11 @@ function tryEveryDamage(given: DamageRun, scenario: Scenario) {
     await fillForDamage(world, run)
     const [original, trial] = await scenario(world, volume)
     const counts = { tried: 0, noticed: 0 }
-    for (const damage of sample(run, listDamage(original, run.flips, world.random))) {
+    const damages = listDamage(original, run.flips, world.random)
+    const sampled = sample(run, damages)
+    // A small sample may be all harmless. The others then follow, until one is not.
+    for (const damage of new Set([...sampled, ...damages])) {
+      if (counts.tried >= sampled.length && counts.noticed > 0) break
       world.label = `a ${damage.kind} of ${damage.file} at ${damage.offset}`
       current = damage
       const copy = original.copy()
@@ -99,7 +103,7 @@ async function judge(
   const isOfTable = isTable(damage.file) && !leftovers.includes(damage.file)
   const { problems } = await world.library.verify(copy.directory)
   checkProblems(
-    problems.filter(({ file }) => !leftovers.includes(file)),
+    problems.filter(({ file }) => file === damage.file || !leftovers.includes(file)),
     damage,
     noticed || isOfTable,
   )
@@ -108,7 +112,7 @@ async function judge(
   return noticed
 }
 
-/** The tables that an open removes. */
+/** The tables that an open removes. An overdue erasure makes those all of them. */
 async function leftoversIn(world: World, volume: Volume): Promise<string[]> {
   const copy = volume.copy()
   const db = await world.openAt(copy)
@@ -165,6 +169,9 @@ export function damageOpenStore(run: DamageRun, options: OpenOptions) {
   return tryEveryDamage(run, async (world, volume) => {
     await writeLittle(world)
     await world.close()
+    // Or an erasure that snapshots have held up would replace every file before the damage.
+    await world.open()
+    await world.close()
     const trial: Trial = async (copy, damage, strike) => {
       const db = await world.openAt(copy, options)
       if (copy.list().includes(damage.file)) strike()
@@ -191,7 +198,7 @@ export async function damageAndInterruptRepair(run: DamageRun): Promise<number> 
     const trial: Trial = async (copy, _, strike) => {
       strike()
       interruptions += await interruptRepair(world, copy as Disk, [world.model])
-      return true
+      return interruptions > 0
     }
     // Or each later power cut would bring back other files that had been removed.
     return [(volume as Disk).after('power cut'), trial]

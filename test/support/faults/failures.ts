@@ -59,6 +59,14 @@ function attempt(world: World, work: Promise<unknown>): Promise<boolean> {
   )
 }
 
+/** Large values may have kept every segment so far. One that has only a delete is sure to go. */
+async function freeSegment(world: World, disk: Disk, isDone: () => boolean): Promise<void> {
+  if (disk.calls().some(({ action, file }) => action === 'remove' && file.endsWith('.vlog'))) return
+  const flush: Operations = { flush: [1, () => world.durably(() => world.db.flush())] }
+  for (const step of [flush, { delete: BRIEF_WRITES.delete }, flush])
+    await play(world, step, 1, isDone)
+}
+
 /** Two opens, so that recovery and closing meet faults too. True if it leaves the store open. */
 async function playUntilFault(world: World, disk: Disk, run: Run): Promise<boolean> {
   let stepsLeft = STEPS_AFTER_FAULT
@@ -66,6 +74,7 @@ async function playUntilFault(world: World, disk: Disk, run: Run): Promise<boole
   for (let round = 0; round < 2 && disk.failedCalls === 0; round++) {
     if (!(await attempt(world, world.open()))) return false
     await playBriefly(world, operationsOf(run), MUTATIONS_PER_OPEN, isDone)
+    if (round === 1 && !run.keepsLog) await freeSegment(world, disk, isDone)
     if (disk.failedCalls > 0 && !world.random.oneIn(4)) return true
     await attempt(world, world.close())
   }
