@@ -5,6 +5,7 @@ import { setImmediate } from 'node:timers/promises'
 import { type Database, repair, type StoreEvents } from 'varve'
 import { dividers, type Plan, type Policy, type Step, type TreeView } from 'varve/policies'
 import { describe, expect, test } from 'vitest'
+import { repackSparseTable } from '../dist/compaction/toolkit/repack'
 import { copyOf, namesIn } from './support/damage'
 import { runWorker } from './support/elsewhere'
 import { expectRejection, expectThrow } from './support/errors'
@@ -88,6 +89,27 @@ describe('slices', () => {
     await flushKeys(db, [0, 399])
     expect(db.keys().toArray()).toHaveLength(100)
     expect(db.getSync(keyAt(250))).toBeUndefined()
+  })
+
+  test('copying out what is left of a table with a range delete fills no gap', async () => {
+    const { puppet, db } = await puppetStore()
+    await flushKeys(db, [15])
+    await puppet.do(db, () => [
+      { kind: 'addLevel', level: 1 },
+      { kind: 'move', slices: puppet.slices(0), level: 1 },
+      ...splits(),
+    ])
+    await db.deleteRange({ gte: keyAt(10), lt: keyAt(20) })
+    await flushKeys(db, indexes(400))
+    await puppet.do(db, () => [{ kind: 'merge', slices: puppet.slices(0).slice(1, 3), level: 1 }])
+
+    // Or a policy could merge the gap down, and have the rest copied out, again and again.
+    const eagerly = { overall: 0, perTable: 0.1, slackBytes: 0 }
+    const repack = (view: TreeView) => [...repackSparseTable(view, 10, eagerly)].flat()
+    await puppet.do(db, repack)
+    await puppet.do(db, repack)
+    expect(puppet.view.fileBytes).toBe(puppet.view.levels[0].bytes + puppet.view.levels[1].bytes)
+    expect(puppet.slices(0)).toMatchObject([{ upper: `${keyAt(99)}\0` }, { lower: keyAt(300) }])
   })
 
   test('landmarks divide a slice evenly', async () => {

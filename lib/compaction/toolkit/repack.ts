@@ -36,8 +36,14 @@ export function* repackSparseTable(
   if (emptiest) yield copyOut(view, [...emptiest.slices], filterBits)
 }
 
-/** Takes those on one level, and one from each node, so that no other slice lies between two. */
-function copyOut(view: TreeView, slices: readonly Slice[], filterBits: number): Step[] {
+/**
+ * Takes those on one level, and one from each node, so that no other slice lies between two. One
+ * that may have a range delete goes alone: the output would fill the gaps between them, which
+ * others merge away again, and so leave it as sparse as before.
+ */
+function copyOut(view: TreeView, all: readonly Slice[], filterBits: number): Step[] {
+  const plain = all.filter(({ tombstones }) => tombstones === 0)
+  const slices = plain.length > 0 ? plain : all.slice(0, 1)
   const level = slices[0] ? levelOf(view, slices[0]) : -1
   const { nodes } = view.levels[level] ?? { nodes: [] }
   const byNode = new Map<number, Slice>()
