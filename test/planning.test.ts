@@ -404,6 +404,25 @@ describe('a policy is reported, and nothing is lost, if it', () => {
     expect(error.message).toMatch(/'lazy' failed: It plans nothing, although hundreds of flushes/)
   })
 
+  test('never stops merging, and gets another turn after a flush', async () => {
+    const plan = ({ levels: [{ nodes }], merges }: TreeView): Plan => {
+      const { slices } = nodes[0]
+      const mayMerge = merges.length === 0 && slices.length > 0
+      return { steps: mayMerge ? [{ kind: 'merge', slices, level: 0 }] : [] }
+    }
+    const db = await openTemp({ ...TINY, compaction: { name: 'churning', plan } })
+    db.on('error', () => undefined)
+    for (const count of [300, 301]) {
+      const before = db.stats().written.merge
+      await flushKeys(db, indexes(count))
+      await expect(db.settle()).rejects.toThrow(/'churning' failed: .* without a flush or a rest/)
+      const after = db.stats().written.merge
+      expect(after).toBeGreaterThan(before)
+      await expect(db.settle()).rejects.toThrow(/without a flush or a rest/)
+      expect(db.stats().written.merge).toBe(after)
+    }
+  })
+
   test('never rests', async () => {
     const plan = ({ levels }: TreeView): Plan => ({
       steps: [{ kind: levels[0].nodes.length > 1 ? 'join' : 'split', level: 0, key: 'm' }],

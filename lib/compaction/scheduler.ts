@@ -97,6 +97,7 @@ export class Scheduler {
     this.#policy = policy
     this.#retainAt = 0
     this.#backoff.succeed()
+    this.#watchdog.endSpell()
     this.#session.tree.becomePlanner(policy.name)
     this.#session.tree.setPolicy(policy.name)
     this.retry()
@@ -206,6 +207,7 @@ export class Scheduler {
         (report.kind === 'clean' ? this.#cleaner.backoff : this.#backoff).succeed()
       if (report.kind === 'merge') this.garbage.delay.observeMerge(report, this.#view.tableBytes)
       this.#pacer.observe(report)
+      this.#watchdog.noteJob(report, this.#view)
       this.#listener.finished(report)
     }
   }
@@ -247,6 +249,7 @@ export class Scheduler {
 
   /** Returns whether it asked for anything. */
   #consultPolicy(): boolean {
+    this.#watchdog.checkMerges()
     const plan = this.#policy.plan(this.#view)
     const outcome = this.#submit(plan)
     if (outcome === 'empty') this.#watchdog.checkIdle(this.#view)

@@ -1,3 +1,4 @@
+import type { JobReport } from '../bridge/tree-types'
 import { invalidArgument, messageOf, type VarveError } from '../errors'
 import type { Policy, Step, TreeNode, TreeView } from './policy'
 
@@ -11,6 +12,13 @@ const SLICES_PER_RUN = 25
 const MAX_EDITING_PLANS = 2000
 const EDITING_PLANS_PER_TABLE = 8
 
+/** With nothing new to merge, no design goes over its tree nearly this often. */
+const MAX_PASSES = 100
+const MAX_MERGES = 1000
+
+/** The merges since the last flush or rest, and the most that there was to merge meanwhile. */
+const noSpell = () => ({ merges: 0, writtenBytes: 0, tables: 0, fileBytes: 0 })
+
 export function policyFailed({ name }: Policy, cause: unknown): VarveError {
   return invalidArgument(`The compaction policy '${name}' failed: ${messageOf(cause)}`, { cause })
 }
@@ -19,6 +27,32 @@ export function policyFailed({ name }: Policy, cause: unknown): VarveError {
 export class Watchdog {
   #alarmingRuns = NEGLECTED_RUNS
   #editingPlans = 0
+  #spell = noSpell()
+
+  noteJob({ kind, readBytes, writtenBytes }: JobReport, view: TreeView): void {
+    if (kind === 'flush') this.endSpell()
+    if (kind !== 'merge') return
+    const spell = this.#spell
+    spell.merges++
+    spell.writtenBytes += writtenBytes
+    spell.tables = Math.max(spell.tables, view.tables.size)
+    spell.fileBytes = Math.max(spell.fileBytes, view.fileBytes, view.tableBytes, readBytes)
+  }
+
+  endSpell(): void {
+    this.#spell = noSpell()
+  }
+
+  /** The policy is about to be asked. Merges without end would wear the device out unseen. */
+  checkMerges(): void {
+    const spell = this.#spell
+    const isTooMany = spell.merges > MAX_MERGES + MAX_PASSES * spell.tables
+    if (!isTooMany && spell.writtenBytes <= MAX_PASSES * spell.fileBytes) return
+    throw new Error(
+      `It has made ${spell.merges} merges without a flush or a rest, ` +
+        'and is not asked again before the next flush.',
+    )
+  }
 
   /** The policy has asked for steps. */
   checkBusy(steps: readonly Pick<Step, 'kind'>[], { tables }: TreeView): void {
@@ -36,6 +70,7 @@ export class Watchdog {
   checkIdle({ levels, merges }: TreeView): void {
     this.#editingPlans = 0
     if (merges.length > 0) return
+    this.endSpell()
     const pileOf = (node: TreeNode) =>
       Math.max(node.runs.length, node.slices.length / SLICES_PER_RUN)
     const runs = levels[0]?.nodes.reduce((most, node) => Math.max(most, pileOf(node)), 0) ?? 0
