@@ -25,6 +25,8 @@ function play(world: World, tx: Transaction<Datum, Datum>, state: SortedMap): Pl
       tx.batchSync([write.operation])
       write.change(own)
       played.writes.push(write)
+      // A range may be empty, and a transaction that writes nothing is never refused.
+      if (left === 0 && write.operation.type === 'deleteRange') left++
     } else if (random.oneIn(4)) {
       const [bounds, reverse] = [generate.narrowBounds(), random.oneIn(2)]
       const rows = view.range({ ...world.encodeBounds(bounds), reverse }).toArray()

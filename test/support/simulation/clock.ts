@@ -24,11 +24,11 @@ export class Clock {
   readonly sleep = (ms: number): Promise<void> =>
     new Promise((resolve) => this.setTimeout(resolve, ms))
 
-  /** Runs the soonest timer if it is due, or with `skipAhead` makes it due. False if none ran. */
-  runTimer(skipAhead: boolean): boolean {
+  /** Runs the soonest timer if it is due within `skipMs`, and skips to then. False if none ran. */
+  runTimer(skipMs: number): boolean {
     const [timer] = [...this.#timers].sort((a, b) => a.at - b.at)
     const wait = timer ? timer.at - this.now() : 0
-    if (!timer || (wait > 0 && !skipAhead)) return false
+    if (!timer || wait > skipMs) return false
     addon.elapse(Math.max(0, Math.ceil(wait * 1000)))
     this.#timers.delete(timer)
     timer.callback()

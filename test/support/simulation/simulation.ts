@@ -11,9 +11,19 @@ export interface Simulation {
   digest(): string
 }
 
-/** Turns of the event loop in which nothing happens: before time skips ahead, and in a hang. */
+/**
+ * Turns of the event loop in which nothing happens: before time skips ahead, and in a hang. A read
+ * may take a few, so a skip that is too long for a run to survive waits for more.
+ */
 const TURNS_UNTIL_IDLE = 4
+const TURNS_UNTIL_LONG_SKIP = 40
 const TURNS_UNTIL_HUNG = 100
+const SHORT_SKIP_MS = 60_000
+
+function longestSkip(quietTurns: number): number {
+  if (quietTurns >= TURNS_UNTIL_LONG_SKIP) return Infinity
+  return quietTurns >= TURNS_UNTIL_IDLE ? SHORT_SKIP_MS : 0
+}
 
 /** Timers that only set each other off are a hang too. */
 const MAX_RUN_MS = 24 * 3600 * 1000
@@ -42,7 +52,7 @@ export async function simulate<T>(
       // An async read may use the disk in turn after turn, with no other thread.
       const isBusy = addon.runThreads() || addon.digest() !== digest
       digest = addon.digest()
-      const ranTimer = clock.runTimer(!isBusy && quietTurns >= TURNS_UNTIL_IDLE)
+      const ranTimer = clock.runTimer(isBusy ? 0 : longestSkip(quietTurns))
       quietTurns = isBusy || ranTimer ? 0 : quietTurns + 1
       if (quietTurns > TURNS_UNTIL_HUNG || clock.now() > MAX_RUN_MS)
         throw new Error('The run hangs: it waits for a promise that nothing will settle.')
