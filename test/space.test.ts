@@ -167,3 +167,18 @@ describe.for(['adaptive', 'leveled', 'temporal'] as const)('%s comes to rest', (
     expect(db.range().toArray()).toHaveLength(1)
   })
 })
+
+test('deletes that were moved to the last level, with nothing under them, go too', async () => {
+  const db = await openAt(tempDirectory(), { ...TINY, compaction: 'link-merge' })
+  await db.put(keyAt(0), VALUE)
+  await db.flush()
+  for (const round of indexes(50)) {
+    for (const at of indexes(300)) {
+      const key = keyAt(1 + 300 * round + at).padEnd(90, '.')
+      db.putSync(key, 'short-lived')
+      db.deleteSync(key)
+    }
+    await db.settle()
+  }
+  expect(db.stats().disk.tables).toBeLessThan(MiB / 2)
+})

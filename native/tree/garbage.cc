@@ -71,6 +71,14 @@ Deletes DeletesOf(const Slice& slice) {
           slice.table->summary().tombstones.Skyline(), 0, slice.amounts.hidden};
 }
 
+// Deletes are garbage once nothing is under them, and a snapshot keeps old versions beside the new.
+// Without either, what it seems to hide is its share of an estimate for the rest of its merge.
+bool MayHoldOwnGarbage(const Slice& slice) {
+  const TableSummary& summary = slice.table->summary();
+  return slice.amounts.deletes > 0 || !summary.tombstones.empty() ||
+         summary.pruned_seq < summary.max_seq;
+}
+
 // Delete keys are taken to be spread evenly. What has been dropped of them is no longer there.
 uint64_t PurgedIn(const Slice& slice, const Purges& purges, Seq oldest_snapshot) {
   const Table& table = *slice.table;
@@ -133,9 +141,7 @@ std::vector<SliceGarbage> GarbageUnderSlices(const Tree& tree, Seq oldest_snapsh
         if (!hides && expired == 0) continue;
         const Deletes deletes = hides ? DeletesOf(slice) : Deletes{slice.range, 0, {}};
         Tally tally(deletes);
-        // On the last level a delete stays in one table with what it hides, for a snapshot's sake.
-        const bool hides_own_data = is_last && summary.pruned_seq < summary.max_seq;
-        const bool counts_itself = hides_own_data || expired > 0;
+        const bool counts_itself = (is_last && MayHoldOwnGarbage(slice)) || expired > 0;
         tally.AddSlices(std::span(node->slices).subspan(counts_itself ? at : at + 1));
         tally.AddLevels(tree, level + 1);
         Garbage garbage = tally.garbage();
