@@ -432,3 +432,11 @@ describe('a policy is reported, and nothing is lost, if it', () => {
     )
   })
 })
+
+test('a policy is not to blame for the merges that compact asks for', async () => {
+  const db = await openTemp(TINY)
+  await flushKeys(db, indexes(400))
+  await Promise.all(indexes(200).map(() => db.compact()))
+  await db.settle()
+  expect(db.keys().toArray()).toHaveLength(400)
+})

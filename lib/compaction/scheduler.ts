@@ -253,7 +253,10 @@ export class Scheduler {
     const plan = this.#policy.plan(this.#view)
     const outcome = this.#submit(plan)
     if (outcome === 'empty') this.#watchdog.checkIdle(this.#view)
-    if (outcome === 'accepted') this.#watchdog.checkBusy(plan.steps, this.#view)
+    if (outcome === 'accepted') {
+      this.#watchdog.notePlan(this.#news.generation)
+      this.#watchdog.checkBusy(plan.steps, this.#view)
+    }
     return outcome !== 'empty'
   }
 

@@ -16,8 +16,14 @@ const EDITING_PLANS_PER_TABLE = 8
 const MAX_PASSES = 100
 const MAX_MERGES = 1000
 
-/** The merges since the last flush or rest, and the most that there was to merge meanwhile. */
-const noSpell = () => ({ merges: 0, writtenBytes: 0, tables: 0, fileBytes: 0 })
+/** The policy's merges since the last flush or rest, and the most that there was to merge. */
+const noSpell = () => ({
+  plans: new Set<number | undefined>(),
+  merges: 0,
+  writtenBytes: 0,
+  tables: 0,
+  fileBytes: 0,
+})
 
 export function policyFailed({ name }: Policy, cause: unknown): VarveError {
   return invalidArgument(`The compaction policy '${name}' failed: ${messageOf(cause)}`, { cause })
@@ -29,10 +35,15 @@ export class Watchdog {
   #editingPlans = 0
   #spell = noSpell()
 
-  noteJob({ kind, readBytes, writtenBytes }: JobReport, view: TreeView): void {
+  /** Other merges are for `compact`, an erasure or another thread. */
+  notePlan(generation: number): void {
+    this.#spell.plans.add(generation)
+  }
+
+  noteJob({ kind, plan, readBytes, writtenBytes }: JobReport, view: TreeView): void {
     if (kind === 'flush') this.endSpell()
-    if (kind !== 'merge') return
     const spell = this.#spell
+    if (!spell.plans.has(plan)) return
     spell.merges++
     spell.writtenBytes += writtenBytes
     spell.tables = Math.max(spell.tables, view.tables.size)
