@@ -6,7 +6,10 @@ namespace varve {
 Status BlockStream::ReadIndex(const Table& table, const BlockHandle& handle, Block* block) {
   if (table.mapped()) return Unpack(table, handle, table.MappedBytes(handle), block);
   if (table_number_ != table.number()) {
-    VARVE_RETURN_IF_ERROR(tables_.FileOf(table, &file_));
+    // A failure leaves the last table's file, to which a caller may return.
+    std::shared_ptr<File> file;
+    VARVE_RETURN_IF_ERROR(tables_.FileOf(table, &file));
+    file_ = std::move(file);
     data_reader_.Start(file_, table.file_bytes());
     table_number_ = table.number();
   }

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "merge/barriers.h"
 #include "merge/merging_iterator.h"
 #include "merge/retention.h"
 #include "support.h"
@@ -109,6 +110,27 @@ TEST(Retention, KeepsOnlyLiveValuesWhenNothingIsOlder) {
     EXPECT_EQ(kept.rows, live);
     EXPECT_TRUE(kept.tombstones.empty());
   }
+}
+
+TEST(Barriers, ReturnToATableAfterAnotherHasFailedToOpen) {
+  TableFactory factory;
+  const Slice outer = WholeTable(factory.Build({{"a", "", 1}, {"z", "", 2}}));
+  std::vector<Slice> slices;
+  AppendClipped(slices, outer, {"a", "b"});
+  slices.push_back(WholeTable(factory.Build({{"m", "", 3}})));
+  AppendClipped(slices, outer, {"z", {}});
+  std::filesystem::remove(factory.scratch().directory().PathOf(slices[1].table->name()));
+  // These take the place of its descriptor.
+  std::vector<std::shared_ptr<const Table>> others(40);
+  for (auto& other : others) other = factory.Build({{"other", "", 4}});
+
+  TransferQueue queue(NewQueue(factory.scratch().directory()));
+  Barriers barriers(factory.store(), queue, slices);
+  bool may_hold = false;
+  Must(barriers.MayHold("a", &may_hold));
+  EXPECT_FALSE(barriers.MayHold("m", &may_hold).ok());
+  EXPECT_FALSE(barriers.MayHold("z", &may_hold).ok());
+  EXPECT_TRUE(may_hold);
 }
 
 }  // namespace
