@@ -130,6 +130,17 @@ export class World {
     return opened.get(name)
   }
 
+  /** Opening one whose creation has failed records it first, which a failing disk refuses again. */
+  #rowsIn(name: string, db: Database<Datum, Datum>) {
+    try {
+      this.keyspace(name, db)
+    } catch (error) {
+      if (!this.setup.writesFail || !this.setup.tolerates?.(error)) throw error
+      return []
+    }
+    return this.keyspace(name, db).range().toArray()
+  }
+
   /** For one that is about to be closed. */
   forgetKeyspace(name: string): void {
     this.#keyspaces.get(this.db)?.delete(name)
@@ -138,8 +149,7 @@ export class World {
   /** Whether the other keyspaces of `db` hold what those of `model` do. */
   holdsKeyspaces(db: Database<Datum, Datum>, model: SortedMap): boolean {
     const names = db.keyspaces()
-    const rowsOf = (name: string) =>
-      names.includes(name) ? this.keyspace(name, db).range().toArray() : []
+    const rowsOf = (name: string) => (names.includes(name) ? this.#rowsIn(name, db) : [])
     return [...new Set([...names, ...model.names])].every((name) =>
       this.isSame(rowsOf(name), model.in(name).rows()),
     )
