@@ -113,6 +113,12 @@ export class Scheduler {
     if (this.#session.tree.treeGeneration() !== this.#news.generation || this.isOverdue) this.#run()
   }
 
+  isMerging(): boolean {
+    if (this.isStopped) return false
+    this.notice()
+    return this.#view.merges.length > 0
+  }
+
   /** Resolves when nothing is running or due. */
   async settle(): Promise<void> {
     const settled = (this.#settled ??= new Deferred())

@@ -234,8 +234,10 @@ export class Keyspace<K, V> extends View<K, V> implements Disposable, AsyncDispo
   async settle(): Promise<void> {
     const { writes, store, session, scheduler } = this.#handle
     await writes.promiseInTurn(() => session.do('tidy'))
-    for (const each of this.name === '' ? store.planning.schedulers : [scheduler])
-      await this.#settle(each)
+    const schedulers = this.name === '' ? store.planning.schedulers : [scheduler]
+    // A flush or a cleaning for one keyspace may give work to another, which has had its turn.
+    do for (const each of schedulers) await this.#settle(each)
+    while (schedulers.length > 1 && schedulers.some((each) => each.isMerging()))
     await this.#removeObsoleteFiles()
   }
 
