@@ -7,7 +7,15 @@ import type { Disk } from '../simulation/disk'
 import { indexes } from '../stores'
 import { blames, checkDamaged, checkReads } from './damaged-reads'
 import { checkProblems, checkRepair, interruptRepair } from './repairs'
-import { type Damage, inflict, listDamage, realVolume, type Volume } from './volume'
+import {
+  bytesInHoles,
+  type Damage,
+  inflict,
+  isInHole,
+  listDamage,
+  realVolume,
+  type Volume,
+} from './volume'
 import { BRIEF, BRIEF_WRITES, briefly, inSimulation, playBriefly, sample } from './workload'
 
 /** An open rewrites the manifest and starts a segment, so a store has many of one or the other. */
@@ -85,10 +93,14 @@ function tryEveryDamage(given: DamageRun, scenario: Scenario) {
   )
 }
 
+const tablesWithHoles = (volume: Volume) =>
+  volume.list().filter((file) => isTable(file) && bytesInHoles(volume.read(file)) > 0)
+
 /** What the damage may have left, and the files that a crash had left unfinished anyway. */
 interface Expected {
   outcomes: SortedMap[]
   leftovers: string[]
+  original: Volume
 }
 
 /** Reads the damaged store, verifies a copy of it, and now and then repairs that. */
@@ -96,14 +108,19 @@ async function judge(
   world: World,
   damaged: Volume,
   damage: Damage,
-  { outcomes, leftovers }: Expected,
+  { outcomes, leftovers, original }: Expected,
 ) {
   const copy = damaged.copy()
   const noticed = await checkDamaged(world, damaged, outcomes, damage)
-  const isOfTable = isTable(damage.file) && !leftovers.includes(damage.file)
+  const isOfHole = damage.kind === 'flip' && isInHole(original.read(damage.file), damage.offset)
+  const isOfTable = isTable(damage.file) && !leftovers.includes(damage.file) && !isOfHole
   const { problems } = await world.library.verify(copy.directory)
+  // Only the manifest tells the holes of a purge from damage.
+  const seemsDamaged = (file: string) =>
+    leftovers.includes(file) ||
+    (damage.file === 'varve.manifest' && tablesWithHoles(original).includes(file))
   checkProblems(
-    problems.filter(({ file }) => file === damage.file || !leftovers.includes(file)),
+    problems.filter(({ file }) => file === damage.file || !seemsDamaged(file)),
     damage,
     noticed || isOfTable,
   )
@@ -128,7 +145,11 @@ export function damageClosedStore(run: DamageRun) {
     await world.close()
     const trial: Trial = (copy, damage, strike) => {
       strike()
-      return judge(world, copy, damage, { outcomes: [world.model], leftovers: [] })
+      return judge(world, copy, damage, {
+        outcomes: [world.model],
+        leftovers: [],
+        original: volume,
+      })
     }
     return [volume, trial]
   })
@@ -158,7 +179,7 @@ export function damageKilledStore(run: DamageRun) {
       strike()
       const losesTail = damage.kind === 'truncate' && damage.file === lastSegment
       const outcomes = [...(losesTail ? sinceRecorded : [synced]), world.model]
-      return judge(world, copy, damage, { outcomes, leftovers })
+      return judge(world, copy, damage, { outcomes, leftovers, original: killed })
     }
     return [killed, trial]
   })

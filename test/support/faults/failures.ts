@@ -9,6 +9,7 @@ import { type Call, CODES, type DiskError } from '../simulation/addon'
 import type { Clock } from '../simulation/clock'
 import type { Disk } from '../simulation/disk'
 import { checkContents, checkRecovery, identify } from './recovery'
+import { bytesInHoles } from './volume'
 import {
   BRIEF_READS,
   BRIEF_UPKEEP,
@@ -142,8 +143,11 @@ async function checkHealed(world: World, disk: Disk, { error }: Fault): Promise<
   // EIO may fail the removals as well, which leaves them to the next open.
   if (hasSettled && error !== 'EIO') {
     const tables = disk.list().filter((file) => file.endsWith('.vtab'))
-    const bytes = tables.reduce((sum, file) => sum + disk.read(file).length, 0)
-    equal(bytes, world.db.stats().disk.tables, 'A table that nothing uses has stayed behind.')
+    const files = tables.map((file) => disk.read(file))
+    const bytes = files.reduce((sum, file) => sum + file.length, 0)
+    const holes = files.reduce((sum, file) => sum + bytesInHoles(file), 0)
+    const unused = bytes - world.db.stats().disk.tables
+    ok(unused >= 0 && unused <= holes, 'A table that nothing uses has stayed behind.')
   }
   await checkEverything(world)
   await world.close()

@@ -17,7 +17,12 @@ export function checkProblems(
   mustNotice: boolean,
 ): void {
   const blamed = problems.filter(({ file, message }) => `${file} ${message}`.includes(damage.file))
-  deepEqual(problems, blamed)
+  // A manifest that has lost its last records asks for log that has since been removed.
+  const follows = ({ message }) => damage.file === 'varve.manifest' && /lacks writes/.test(message)
+  deepEqual(
+    problems.filter((problem) => !follows(problem)),
+    blamed.filter((problem) => !follows(problem)),
+  )
   if (mustNotice) ok(blamed.length > 0, 'Verification missed the damage.')
 }
 

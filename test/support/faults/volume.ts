@@ -82,3 +82,15 @@ export function inflict(volume: Volume, { file, kind, offset }: Damage, random: 
   if (kind === 'flip') bytes[at] ^= random.pick([1 << random.below(8), 0xff])
   volume.overwrite(file, kind === 'flip' ? bytes : bytes.subarray(0, at))
 }
+
+/** Whether the block at `offset` is all zeros, as is one that a purge has punched out. */
+export function isInHole(file: Buffer, offset: number): boolean {
+  const start = offset - (offset % BLOCK_BYTES)
+  return file.subarray(start, start + BLOCK_BYTES).every((byte) => byte === 0)
+}
+
+export function bytesInHoles(file: Buffer): number {
+  let bytes = 0
+  for (let at = 0; at < file.length; at += BLOCK_BYTES) if (isInHole(file, at)) bytes += BLOCK_BYTES
+  return bytes
+}
