@@ -3,7 +3,14 @@ import { readFileSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { type Database, repair, type StoreEvents } from 'varve'
-import { dividers, type Plan, type Policy, type Step, type TreeView } from 'varve/policies'
+import {
+  dividers,
+  type Plan,
+  type Policy,
+  type Step,
+  temporal,
+  type TreeView,
+} from 'varve/policies'
 import { describe, expect, test } from 'vitest'
 import { repackSparseTable } from '../dist/compaction/toolkit/repack'
 import { copyOf, namesIn } from './support/damage'
@@ -439,4 +446,12 @@ test('a policy is not to blame for the merges that compact asks for', async () =
   await Promise.all(indexes(200).map(() => db.compact()))
   await db.settle()
   expect(db.keys().toArray()).toHaveLength(400)
+})
+
+test('temporal merges a run of scraps, which no move would make fewer', async () => {
+  const { db } = await puppetStore()
+  for (const at of indexes(16)) await flushKeys(db, [at])
+  db.setCompaction(temporal({ ratio: 2 }))
+  await db.settle()
+  expect(db.stats().levels.map(({ slices }) => slices)).toEqual([0, 1])
 })

@@ -63,7 +63,9 @@ class Temporal extends Design<Settings<typeof TEMPORAL>> {
   #pushDown(node: TreeNode, level: number): Step[] {
     const steps: Step[] = level === this.last ? [{ kind: 'addLevel', level: level + 1 }] : []
     const isOneRun = node.runs.length === 1 && node.slices.length <= 2 * TABLES_PER_RUN
-    if (isOneRun) return [...steps, { kind: 'move', slices: node.slices, level: level + 1 }]
+    // A crowded run would be as crowded on the next level, and on every one after.
+    if (isOneRun && crowding(this.view, node, this.settings.ratio) < 1)
+      return [...steps, { kind: 'move', slices: node.slices, level: level + 1 }]
     return [...steps, this.#merge(node.slices, level + 1)]
   }
 
